@@ -76,8 +76,39 @@ impl<H: Host> Builder<H> {
         T: AsRef<[u8]> + ?Sized + 'static,
         F: for<'a, 'c> Fn(&'a H::Context<'c>) -> Option<&'a T> + Send + Sync + 'static,
     {
-        let getter = Getter::Field(Box::new(move |context| get(context).map(T::as_ref)));
+        let getter = Getter::Field(Box::new(move |context| get(context).map(T::as_ref)), None);
         self.define_handler(name, flags, getter)
+    }
+
+    /// Defines a variable whose bytes lie in the context as a rule. Where `get` has none, the
+    /// handler `otherwise` makes the value.
+    ///
+    /// # Errors
+    /// As for [`define`](Self::define).
+    #[doc(hidden)]
+    pub fn field_or<F, G>(
+        &mut self,
+        name: &str,
+        flags: Flags,
+        get: F,
+        otherwise: G,
+    ) -> Result<(), CompileError>
+    where
+        F: for<'a, 'c> Fn(&'a H::Context<'c>) -> Option<&'a [u8]> + Send + Sync + 'static,
+        G: Fn(&H::Context<'_>, &mut Output<'_, H>) -> Result<(), HandlerError>,
+        G: Send + Sync + 'static,
+    {
+        self.define_handler(name, flags, Getter::Field(Box::new(get), Some(Box::new(otherwise))))
+    }
+
+    /// Takes back a variable's handler, whatever its flags, so that another can be defined.
+    #[doc(hidden)]
+    pub fn undefine(&mut self, name: &str) {
+        if let Some(id) = self.registry.find(name) {
+            let variable = &mut self.registry.variables[id.index()];
+            variable.getter = Getter::Undefined;
+            variable.definitions.clear();
+        }
     }
 
     /// Defines every name that starts with `prefix`. An exact name wins, then the longest prefix.
@@ -177,8 +208,9 @@ impl<H: Host> Builder<H> {
         if !errors.is_empty() {
             return Err(BuildError::new(errors));
         }
+        self.registry.lay_out_slots();
         let Self { id, registry, limits, .. } = self;
-        Ok(Engine { program: Arc::new(Program { id, registry, limits }) })
+        Ok(Engine::new(Program { id, registry, limits }))
     }
 
     fn declare_as(

@@ -1,6 +1,7 @@
 use std::fmt;
+use std::ops::Deref;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use crate::registry::{Registry, VarId, Variable};
 use crate::{Error, ErrorKind, Flags, Host, Limits, Scope, Var, VariableInfo};
@@ -51,16 +52,55 @@ impl<H: Host> Program<H> {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Engine<H: Host> {
-    pub(crate) program: Arc<Program<H>>,
+    pub(crate) program: Arc<Share<H>>,
+}
+
+/// A counted reference to a program, on cache lines of its own. Each thread's scopes count on
+/// another share, so that making one does not slow the other threads.
+#[repr(align(128))]
+pub(crate) struct Share<H: Host> {
+    program: Arc<Program<H>>,
+    /// Empty in these shares themselves.
+    for_threads: Box<[Engine<H>]>,
+}
+
+const THREAD_SHARES: usize = 32;
+
+impl<H: Host> Deref for Share<H> {
+    type Target = Program<H>;
+
+    #[inline]
+    fn deref(&self) -> &Program<H> {
+        &self.program
+    }
+}
+
+#[inline]
+fn thread_number() -> usize {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static NUMBER: usize = NEXT.fetch_add(1, Ordering::Relaxed));
+    NUMBER.with(|number| *number)
 }
 
 impl<H: Host> Engine<H> {
-    /// The state for one request. It allocates only as it is used.
+    pub(crate) fn new(program: Program<H>) -> Self {
+        let program = Arc::new(program);
+        let share = |for_threads| Self {
+            program: Arc::new(Share { program: Arc::clone(&program), for_threads }),
+        };
+        share((0..THREAD_SHARES).map(|_| share(Box::default())).collect())
+    }
+
+    /// The state for one request. Its first values lie inline, so a short key or log line needs no
+    /// heap allocation.
+    #[inline]
     pub fn scope(&self) -> Scope<H> {
-        Scope::new(self.clone())
+        let own = self.program.for_threads.get(thread_number() % THREAD_SHARES);
+        Scope::new(own.unwrap_or(self).clone())
     }
 
     /// The limits that its scopes obey.
+    #[inline]
     pub fn limits(&self) -> &Limits {
         &self.program.limits
     }

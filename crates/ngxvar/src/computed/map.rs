@@ -4,7 +4,7 @@ use super::{NameTable, store};
 use crate::escape::any_byte;
 use crate::registry::Getter;
 use crate::span::Span;
-use crate::vm::Machine;
+use crate::vm::{Machine, Subject};
 use crate::{
     Builder, Case, Choice, CompileError, CompileErrorKind, DefinitionKind, Error, Event, Flags,
     Host, Origin, Regex, RegexSet, Template, Var,
@@ -74,9 +74,8 @@ impl Map {
             return Ok((Some(entry), Choice::Key));
         }
         if !self.regex_entries.is_empty() && machine.state.out.len() > start {
-            let found = machine.with_subject(start, |source, program, state| {
-                self.regexes.capture_first(source, program, state)
-            })?;
+            let source = Subject::Rendered(start);
+            let found = self.regexes.capture_first(source, machine.program, machine.state)?;
             if let Some(index) = found {
                 return Ok((self.regex_entries.get(index), Choice::Regex));
             }

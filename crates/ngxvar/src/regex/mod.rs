@@ -13,10 +13,11 @@ use backend::{Groups, Pattern};
 use literals::Literals;
 pub use set::RegexSet;
 
+use crate::compiler::Reuse;
 use crate::engine::{EngineId, Program};
 use crate::registry::{Getter, VarId};
 use crate::span::Span;
-use crate::vm::State;
+use crate::vm::{Lifetime, State, Subject};
 use crate::{
     Builder, CompileError, CompileErrorKind, DefinitionKind, Error, ErrorKind, Event, Flags, Host,
     Limit, Limits, Origin, Printable,
@@ -146,53 +147,55 @@ impl Regex {
     #[inline]
     pub(crate) fn capture<H: Host>(
         &self,
-        subject: &[u8],
+        subject: Subject<'_>,
         program: &Program<H>,
         state: &mut State<H>,
     ) -> Result<bool, Error> {
         program.check(self.0.engine)?;
+        let State { out, arena, captures, slots, waiting, .. } = state;
+        let subject = subject.bytes(out);
         if !self.0.literals.may_start(subject) {
             return Ok(false);
         }
-        match self.0.pattern.find(subject, |groups| self.keep(groups, subject, state)) {
-            Ok(None) => Ok(false),
-            Ok(Some(kept)) => kept.map(|()| true),
-            Err(failure) => Err(self.error(failure)),
+        let keep = |groups: &Groups| {
+            let (count, base) = (self.group_count(), arena.len());
+            if count > 0 {
+                arena.push(subject).map_err(|_| self.0.limits.exceeded(Limit::RequestBytes))?;
+            }
+            let span = |number| {
+                let Range { start, end } = groups.get(number);
+                Span::new(base + start..base + end)
+            };
+            captures.count = count.min(captures.groups.len());
+            for (index, group) in captures.groups[..captures.count].iter_mut().enumerate() {
+                *group = span(index + 1);
+            }
+            // What a map captures was computed from the context, as the map's own value was.
+            let lifetime = if waiting.is_empty() { Lifetime::Fixed } else { Lifetime::Request };
+            for group in &self.0.named {
+                slots.fill(program.variable(group.id).slot, Some(span(group.number)), lifetime);
+            }
+            Ok::<_, Error>(())
+        };
+        let kept = self.0.pattern.find(subject, keep).map_err(|failure| self.error(failure))?;
+        let matched = kept.transpose()?.is_some();
+        if matched && state.is_observed() {
+            self.report(program, state);
         }
+        Ok(matched)
     }
 
-    #[inline]
-    fn keep<H: Host>(
-        &self,
-        groups: &Groups,
-        subject: &[u8],
-        state: &mut State<H>,
-    ) -> Result<(), Error> {
-        let count = self.group_count();
-        let base = state.arena.len();
-        if count > 0 {
-            state.store(subject, &self.0.limits)?;
-        }
-        let span = |number| {
-            let Range { start, end } = groups.get(number);
-            Span::new(base + start..base + end)
-        };
-        let captures = &mut state.captures;
-        captures.count = count.min(captures.groups.len());
-        for (index, group) in captures.groups[..captures.count].iter_mut().enumerate() {
-            *group = span(index + 1);
-        }
+    #[cold]
+    fn report<H: Host>(&self, program: &Program<H>, state: &mut State<H>) {
         state.report_captures(self);
-        for NamedGroup { number, id, name } in &self.0.named {
-            let span = span(*number);
-            state.assign(*id, span);
+        for NamedGroup { id, name, .. } in &self.0.named {
+            let span = state.slots.get(program.variable(*id).slot, Reuse::Only).flatten();
             state.notify(None, |bytes| Event::CapturedByName {
                 regex: self,
                 name,
-                value: bytes.arena.get(span),
+                value: bytes.arena.get(span.unwrap_or_default()),
             });
         }
-        Ok(())
     }
 
     #[cold]

@@ -4,7 +4,7 @@ use aho_corasick::{AhoCorasick, AhoCorasickKind};
 use indexmap::IndexMap;
 
 use crate::engine::Program;
-use crate::vm::State;
+use crate::vm::{State, Subject};
 use crate::{Error, Host, Regex};
 
 /// Up to so many patterns, trying each is cheaper than a scan.
@@ -60,7 +60,7 @@ impl RegexSet {
     #[inline]
     pub(crate) fn capture_first<H: Host>(
         &self,
-        subject: &[u8],
+        subject: Subject<'_>,
         program: &Program<H>,
         state: &mut State<H>,
     ) -> Result<Option<usize>, Error> {
@@ -73,7 +73,7 @@ impl RegexSet {
             return Ok(None);
         };
         program.check(self.regexes[0].0.engine)?;
-        filter.select(subject, &mut state.candidates);
+        filter.select(subject.bytes(&state.out), &mut state.candidates);
         for word in 0..state.candidates.len() {
             let mut bits = state.candidates[word];
             while bits != 0 {

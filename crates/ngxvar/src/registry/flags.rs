@@ -27,14 +27,18 @@ impl Flags {
     pub const PREFIX: Self = Self(1 << 4);
     /// Gives way to any other definition of its name, a family's included. `set` declares these.
     pub const WEAK: Self = Self(1 << 5);
+    /// Does not come from the context, as a random id does not, and so outlives
+    /// [`Scope::invalidate_computed`](crate::Scope::invalidate_computed).
+    pub const STABLE: Self = Self(1 << 6);
 
-    const NAMES: [(Self, &'static str); 6] = [
+    const NAMES: [(Self, &'static str); 7] = [
         (Self::CHANGEABLE, "changeable"),
         (Self::NO_CACHEABLE, "no-cacheable"),
         (Self::INDEXED, "indexed"),
         (Self::NO_HASH, "no-hash"),
         (Self::PREFIX, "prefix"),
         (Self::WEAK, "weak"),
+        (Self::STABLE, "stable"),
     ];
 
     /// Whether all of `other` is set.

@@ -13,8 +13,9 @@ use ahash::AHashMap;
 pub use flags::Flags;
 pub use info::VariableInfo;
 pub use variable::{Definition, DefinitionKind, Var};
-pub(crate) use variable::{Family, GetFn, Getter, Use, VarId, Variable};
+pub(crate) use variable::{Family, GetFn, Getter, SlotId, Use, VarId, Variable};
 
+use crate::vm::Lifetime;
 use crate::{CompileError, CompileErrorKind, Host, Origin};
 
 /// A suggestion compares a name with every other, so only so many unknown names get one.
@@ -125,6 +126,22 @@ impl<H: Host> Registry<H> {
             errors.extend(variable.uses.iter().map(report));
         }
         errors
+    }
+
+    /// Gives the first slots, which a scope holds inline, to the variables most likely to need one.
+    pub(crate) fn lay_out_slots(&mut self) {
+        let mut variables: Vec<_> = self.variables.iter_mut().collect();
+        variables.sort_by_key(|Variable { flags, .. }| {
+            (!flags.contains(Flags::INDEXED), flags.contains(Flags::NO_CACHEABLE))
+        });
+        for (variable, slot) in variables.into_iter().zip(0..) {
+            variable.slot = SlotId(slot);
+            variable.lifetime = match variable.flags {
+                flags if flags.contains(Flags::NO_CACHEABLE) => None,
+                flags if flags.contains(Flags::STABLE) => Some(Lifetime::Fixed),
+                _ => Some(Lifetime::Request),
+            };
+        }
     }
 }
 

@@ -3,13 +3,25 @@ use std::sync::Arc;
 
 use crate::computed::{Geo, Map, SplitClients};
 use crate::engine::EngineId;
+use crate::vm::Lifetime;
 use crate::{Flags, HandlerError, Host, Origin, Output, Template};
 
-/// A variable's place in the registry, and its slot in every scope.
+/// A variable's place in the registry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct VarId(pub(super) u32);
 
 impl VarId {
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A variable's place in every scope.
+#[derive(Clone, Copy)]
+pub(crate) struct SlotId(pub(super) u32);
+
+impl SlotId {
     #[inline]
     pub(crate) fn index(self) -> usize {
         self.0 as usize
@@ -84,7 +96,8 @@ pub(crate) enum Getter<H: Host> {
     Undefined,
     NotFound,
     Empty,
-    Field(Box<FieldFn<H>>),
+    /// With the handler to ask where the field has nothing.
+    Field(Box<FieldFn<H>>, Option<Box<GetFn<H>>>),
     Handler(Box<GetFn<H>>),
     Map(Box<Map>),
     Geo(Box<Geo>),
@@ -101,6 +114,9 @@ pub(crate) struct Variable<H: Host> {
     pub(crate) name: Arc<str>,
     pub(crate) flags: Flags,
     pub(crate) getter: Getter<H>,
+    /// These two are settled when the engine is built.
+    pub(crate) slot: SlotId,
+    pub(crate) lifetime: Option<Lifetime>,
     pub(crate) kind: DefinitionKind,
     pub(crate) setter: Option<Box<SetFn<H>>>,
     pub(crate) definitions: Vec<Definition>,
@@ -113,6 +129,8 @@ impl<H: Host> Variable<H> {
             name,
             flags: Flags::NONE,
             getter: Getter::Undefined,
+            slot: SlotId(0),
+            lifetime: None,
             kind: DefinitionKind::Handler,
             setter: None,
             definitions: Vec::new(),

@@ -2,11 +2,16 @@
 
 use std::hint::cold_path;
 
+use smallvec::SmallVec;
+
 use crate::span::Span;
 
 /// Values up to this length are copied inline.
 const SHORT: usize = 32;
-const FIRST_SIZE: usize = 512;
+/// So many bytes need no heap.
+const INLINE: usize = 512;
+/// A new buffer pays for initialising only so many.
+const FIRST_SIZE: usize = 128;
 /// A buffer that one request grew past this is given back at the next reset.
 pub(super) const RETAINED_BYTES: usize = 64 << 10;
 
@@ -15,15 +20,18 @@ pub(crate) struct Full;
 
 pub(crate) struct Buffer {
     /// All of it is initialised, so that room is one comparison. It is never longer than `max`.
-    bytes: Vec<u8>,
+    bytes: SmallVec<[u8; INLINE]>,
     /// Narrow, so that adding to it needs no check for overflow.
     len: u32,
     max: usize,
 }
 
 impl Buffer {
+    #[inline]
     pub(super) fn new(max: usize) -> Self {
-        Self { bytes: Vec::new(), len: 0, max }
+        let mut bytes = SmallVec::from_slice(&[0; FIRST_SIZE]);
+        bytes.truncate(max);
+        Self { bytes, len: 0, max }
     }
 
     #[inline(always)]
@@ -116,7 +124,11 @@ impl Buffer {
         if needed > self.max {
             return Err(Full);
         }
-        self.bytes.resize((needed + SHORT).next_power_of_two().max(FIRST_SIZE).min(self.max), 0);
+        let size = (needed + SHORT).next_power_of_two().max(INLINE).min(self.max);
+        self.bytes.reserve_exact(size - self.bytes.len());
+        while let missing @ 1.. = size - self.bytes.len() {
+            self.bytes.extend_from_slice(&[0; INLINE][..missing.min(INLINE)]);
+        }
         Ok(())
     }
 

@@ -30,10 +30,9 @@ impl<H: Host> Machine<'_, H> {
     ) -> Result<(), Error> {
         let start = self.state.out.len();
         self.state.notify(Some(context), |_| Event::Rendering { origin: code.origin });
-        let mut ends = mem::take(&mut self.state.op_ends);
-        ends.resize(code.ops.len(), 0);
+        self.state.op_ends.clear();
         let mut before = start;
-        for (op, end) in code.ops.iter().zip(&mut ends) {
+        for op in &code.ops {
             match self.run_op(code, op, context) {
                 Ok(Found::Yes) => {}
                 Ok(Found::No) => self.write_missing(escape),
@@ -45,9 +44,8 @@ impl<H: Host> Machine<'_, H> {
                 }
             }
             before = self.state.out.len();
-            *end = before;
+            self.state.op_ends.push(before as u32);
         }
-        self.state.op_ends = ends;
         // After a failure some of the own text may be missing, and then the count proves nothing.
         if !matches!(on_failure, OnFailure::GoOn(Some(_)))
             && code.own_escapes.cover(escape, self.padded_tail(start))
@@ -80,7 +78,7 @@ impl<H: Host> Machine<'_, H> {
         out: &mut Vec<u8>,
     ) -> Result<(), Error> {
         let start = out.len();
-        for (op, &end) in code.ops.iter().zip(&self.state.op_ends) {
+        for (op, end) in code.ops.iter().zip(self.state.op_ends.iter().map(|&end| end as usize)) {
             let piece = self.state.out.get(Span::new(mem::replace(&mut copied, end)..end));
             match op {
                 Op::Var(..) if escape != Escape::RewriteCaptures => escape.append(piece, out),

@@ -1,6 +1,5 @@
 //! What keeps an evaluation within its limits.
 
-use super::buffer::Buffer;
 use super::{Machine, State};
 use crate::engine::Program;
 use crate::registry::VarId;
@@ -27,19 +26,6 @@ impl<H: Host> Machine<'_, H> {
         }
         let result = read(self.by_value());
         self.state.waiting.truncate(depth);
-        result
-    }
-
-    /// Lends the end of the buffer to a regex, which may change the rest of the state.
-    #[inline(always)]
-    pub(crate) fn with_subject<T>(
-        &mut self,
-        start: usize,
-        run: impl FnOnce(&[u8], &Program<H>, &mut State<H>) -> T,
-    ) -> T {
-        let out = std::mem::replace(&mut self.state.out, Buffer::new(self.program.limits.bytes));
-        let result = run(out.tail(start), self.program, self.state);
-        self.state.out = out;
         result
     }
 

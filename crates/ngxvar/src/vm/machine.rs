@@ -7,8 +7,7 @@
 use std::hint::cold_path;
 
 use super::buffer::Full;
-use super::state::Lifetime;
-use super::{Event, Output, State};
+use super::{Event, Lifetime, Output, State};
 use crate::compiler::{Code, Op, Reuse};
 use crate::engine::Program;
 use crate::registry::{GetFn, Getter, VarId, Variable};
@@ -152,31 +151,34 @@ impl<H: Host> Machine<'_, H> {
             return self.by_value().append_in_general(id, reuse, context);
         }
         // The usual case again, with all that it does not need taken out.
-        if let Some(value) = self.state.cached(id, Reuse::Only) {
+        let variable = self.program.variable(id);
+        if let Some(value) = self.state.slots.get(variable.slot, Reuse::Only) {
             cold_path();
             return self.write_cached(value);
         }
-        let variable = self.program.variable(id);
-        let lifetime = |cacheable: bool| {
-            (cacheable && !variable.flags.contains(Flags::NO_CACHEABLE))
-                .then_some(Lifetime::Request)
+        let get = match &variable.getter {
+            Getter::Field(get, otherwise) => match (get(context), otherwise) {
+                (Some(value), _) => return self.write_and_keep(variable, value),
+                (None, None) => return self.keep(variable, 0, false, variable.lifetime),
+                (None, Some(get)) => get,
+            },
+            Getter::Handler(get) => get,
+            _ => return self.by_value().compute_and_keep(id, variable, Reuse::Only, context),
         };
-        if let Getter::Field(get) = &variable.getter {
-            let Some(value) = get(context) else { return self.keep(id, 0, false, lifetime(true)) };
-            self.write(value)?;
-            if let Some(lifetime) = lifetime(true) {
-                let span = self.state.arena.store(value).map_err(|Full| self.too_large())?;
-                self.state.fill(id, Some(span), lifetime);
-            }
-            return Ok(Found::Yes);
-        }
         cold_path();
-        let Getter::Handler(get) = &variable.getter else {
-            return self.by_value().compute_and_keep(id, variable, Reuse::Only, context);
-        };
         let start = self.state.out.len();
         let Computed { found, cacheable } = self.call(get, Some(id), variable, context)?;
-        self.keep(id, start, found, lifetime(cacheable))
+        self.keep(variable, start, found, variable.lifetime.filter(|_| cacheable))
+    }
+
+    #[inline(always)]
+    fn write_and_keep(&mut self, variable: &Variable<H>, value: &[u8]) -> Result<Found, Error> {
+        self.write(value)?;
+        if let Some(lifetime) = variable.lifetime {
+            let span = self.state.arena.store(value).map_err(|Full| self.too_large())?;
+            self.state.slots.fill(variable.slot, Some(span), lifetime);
+        }
+        Ok(Found::Yes)
     }
 
     #[inline(never)]
@@ -186,8 +188,8 @@ impl<H: Host> Machine<'_, H> {
         reuse: Reuse,
         context: &H::Context<'_>,
     ) -> Result<Found, Error> {
-        let Some(value) = self.state.cached(id, reuse) else {
-            let variable = self.program.variable(id);
+        let variable = self.program.variable(id);
+        let Some(value) = self.state.slots.get(variable.slot, reuse) else {
             return self.compute_and_keep(id, variable, reuse, context);
         };
         self.report_hit(id, value, context);
@@ -219,7 +221,7 @@ impl<H: Host> Machine<'_, H> {
     #[inline(always)]
     fn keep(
         &mut self,
-        id: VarId,
+        variable: &Variable<H>,
         start: usize,
         found: bool,
         lifetime: Option<Lifetime>,
@@ -228,9 +230,9 @@ impl<H: Host> Machine<'_, H> {
         match lifetime {
             Some(lifetime) if found => {
                 let span = arena.store(out.tail(start)).map_err(|Full| self.too_large())?;
-                self.state.fill(id, Some(span), lifetime);
+                self.state.slots.fill(variable.slot, Some(span), lifetime);
             }
-            Some(lifetime) => self.state.fill(id, None, lifetime),
+            Some(lifetime) => self.state.slots.fill(variable.slot, None, lifetime),
             None => {}
         }
         Ok(found.into())
@@ -246,7 +248,9 @@ impl<H: Host> Machine<'_, H> {
     ) -> Result<Found, Error> {
         let start = self.state.out.len();
         let Computed { found, cacheable } = self.compute(Some(id), variable, context)?;
-        self.keep(id, start, found, Lifetime::of(cacheable, reuse))
+        let for_later_mentions = (reuse != Reuse::Only).then_some(Lifetime::Template);
+        let lifetime = variable.lifetime.filter(|_| cacheable).or(for_later_mentions);
+        self.keep(variable, start, found, lifetime)
     }
 
     /// A variable's value in the arena. The buffer ends as it began.
@@ -255,14 +259,14 @@ impl<H: Host> Machine<'_, H> {
         id: VarId,
         context: &H::Context<'_>,
     ) -> Result<Option<Span>, Error> {
-        if let Some(value) = self.state.cached(id, Reuse::Only) {
+        let (start, variable) = (self.state.out.len(), self.program.variable(id));
+        if let Some(value) = self.state.slots.get(variable.slot, Reuse::Only) {
             self.report_hit(id, value, context);
             return Ok(value);
         }
-        let (start, variable) = (self.state.out.len(), self.program.variable(id));
         let result = self.by_value().compute_and_keep(id, variable, Reuse::First, context);
         self.state.out.truncate(start);
-        result.map(|_| self.state.cached(id, Reuse::Again).flatten())
+        result.map(|_| self.state.slots.get(variable.slot, Reuse::Again).flatten())
     }
 
     #[inline(always)]
@@ -311,9 +315,10 @@ impl<H: Host> Machine<'_, H> {
                 self.reading_for(id, |machine| split.append(machine, context))?
             }
             Getter::Handler(get) => return self.call(get, id, variable, context),
-            Getter::Field(get) => match get(context) {
-                Some(value) => self.write(value)?,
-                None => return Ok(Computed::NOT_FOUND),
+            Getter::Field(get, otherwise) => match (get(context), otherwise) {
+                (Some(value), _) => self.write(value)?,
+                (None, Some(get)) => return self.call(get, id, variable, context),
+                (None, None) => return Ok(Computed::NOT_FOUND),
             },
             Getter::Empty => {}
             Getter::NotFound | Getter::Undefined => return Ok(Computed::NOT_FOUND),

@@ -9,6 +9,7 @@ mod output;
 mod render;
 mod run;
 mod scope;
+mod slots;
 mod state;
 
 pub use event::{Choice, Event};
@@ -16,4 +17,5 @@ pub(crate) use machine::Machine;
 pub use output::Output;
 pub use run::Exit;
 pub use scope::{Scope, Sharing};
-pub(crate) use state::State;
+pub(crate) use slots::Lifetime;
+pub(crate) use state::{State, Subject};

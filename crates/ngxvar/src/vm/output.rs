@@ -69,8 +69,15 @@ impl<'a, H: Host> Output<'a, H> {
     }
 
     /// The value so far, to be changed in place.
+    #[inline]
     pub fn written_mut(&mut self) -> &mut [u8] {
         self.machine.state.out.tail_mut(self.start)
+    }
+
+    /// Cuts the value to its first `length` bytes.
+    pub fn truncate(&mut self, length: usize) {
+        let out = &mut self.machine.state.out;
+        out.truncate(out.len().min(self.start.saturating_add(length)));
     }
 
     /// Takes back all that was written, so that the variable is not found.

@@ -4,7 +4,7 @@ use std::mem;
 
 use super::buffer::{Full, RETAINED_BYTES};
 use super::escaped::OnFailure;
-use super::{Event, Machine};
+use super::{Event, Lifetime, Machine, Subject};
 use crate::compiler::{Operand, Reuse, Step, Test};
 use crate::registry::{VarId, Variable};
 use crate::{Error, ErrorKind, Escape, Flags, Flow, Host, Scope, Script, Template};
@@ -127,7 +127,7 @@ impl<H: Host> Machine<'_, H> {
     /// Moves what the buffer holds into a variable.
     #[inline(always)]
     pub(super) fn assign(&mut self, id: VarId, context: &mut H::Context<'_>) -> Result<(), Error> {
-        let Variable { name, flags, setter, .. } = self.program.variable(id);
+        let Variable { name, flags, setter, slot, .. } = self.program.variable(id);
         if !flags.contains(Flags::CHANGEABLE) {
             return Err(Error::new(ErrorKind::NotChangeable { name: name.to_string() }));
         }
@@ -138,7 +138,7 @@ impl<H: Host> Machine<'_, H> {
             }
             None => {
                 let span = self.state.arena.store(value).map_err(|Full| self.too_large())?;
-                self.state.assign(id, span);
+                self.state.slots.fill(*slot, Some(span), Lifetime::Fixed);
             }
         }
         let through_handler = setter.is_some();
@@ -164,9 +164,8 @@ impl<H: Host> Machine<'_, H> {
             Test::Compare => first == last,
             Test::Host(_, test) => test(context, last),
             Test::Regex(regex) => {
-                let matched = self.with_subject(last_operand, |subject, program, state| {
-                    regex.capture(subject, program, state)
-                })?;
+                let subject = Subject::Rendered(last_operand);
+                let matched = regex.capture(subject, self.program, self.state)?;
                 if !matched {
                     self.state.clear_captures();
                 }

@@ -1,7 +1,7 @@
 use std::fmt;
 
 use super::machine::Found;
-use super::{Event, Machine, State};
+use super::{Event, Lifetime, Machine, State, Subject};
 use crate::compiler::Reuse;
 use crate::registry::{VarId, Variable, lower_case};
 use crate::{Engine, Error, ErrorKind, Flags, Host, Regex, RegexSet, Var};
@@ -40,6 +40,7 @@ pub struct Scope<H: Host> {
 }
 
 impl<H: Host> Scope<H> {
+    #[inline]
     pub(crate) fn new(engine: Engine<H>) -> Self {
         Self { state: State::new(engine.limits()), engine }
     }
@@ -116,7 +117,7 @@ impl<H: Host> Scope<H> {
         let program = &self.engine.program;
         let id = program.id_of(var)?;
         let span = self.state.store(value.as_ref(), &program.limits)?;
-        self.state.assign(id, span);
+        self.state.slots.fill(program.variable(id).slot, Some(span), Lifetime::Fixed);
         let name = &program.variable(id).name;
         self.state.notify(None, |bytes| Event::Set {
             name,
@@ -133,10 +134,37 @@ impl<H: Host> Scope<H> {
     /// `var` belongs to another engine.
     pub fn invalidate(&mut self, var: Var) -> Result<(), Error> {
         let id = self.engine.program.id_of(var)?;
-        self.state.invalidate(id);
-        let name = &self.engine.program.variable(id).name;
+        let Variable { name, slot, .. } = self.engine.program.variable(id);
+        self.state.slots.invalidate(*slot);
         self.state.notify(None, |_| Event::Invalidated { name });
         Ok(())
+    }
+
+    /// Says that the context has changed, as when the host replaces a URI or a header. Every value
+    /// that was computed is dropped, and with it whatever a `map` or a handler made of it. Values
+    /// that were set stay, and so do the [stable](Flags::STABLE) ones.
+    ///
+    /// ```
+    /// # use ngxvar::{Builder, Flags, Host};
+    /// # struct Path;
+    /// # impl Host for Path { type Context<'a> = str; }
+    /// let mut builder = Builder::<Path>::new();
+    /// builder.field("path", Flags::NONE, |path| Some(path))?;
+    /// let key = builder.template("key:$path")?;
+    ///
+    /// let mut scope = builder.build()?.scope();
+    /// assert_eq!(scope.render_string(&key, "/old")?, "key:/old");
+    /// scope.invalidate_computed();
+    /// assert_eq!(scope.render_string(&key, "/new")?, "key:/new");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn invalidate_computed(&mut self) {
+        let (mut dropped, is_observed) = (Vec::new(), self.state.is_observed());
+        self.state.invalidate_computed(|slot| dropped.extend(is_observed.then_some(slot)));
+        let variables = self.engine.program.registry.variables.iter().filter(|_| is_observed);
+        for variable in variables.filter(|it| dropped.binary_search(&it.slot.index()).is_ok()) {
+            self.state.notify(None, |_| Event::Invalidated { name: &variable.name });
+        }
     }
 
     /// Starts a subrequest, which has no numbered captures. Subrequests nest to any depth.
@@ -163,7 +191,7 @@ impl<H: Host> Scope<H> {
     /// # Errors
     /// A limit was met, or `regex` belongs to another engine.
     pub fn matches(&mut self, regex: &Regex, subject: impl AsRef<[u8]>) -> Result<bool, Error> {
-        regex.capture(subject.as_ref(), &self.engine.program, &mut self.state)
+        regex.capture(Subject::Given(subject.as_ref()), &self.engine.program, &mut self.state)
     }
 
     /// The index of the first regex of `set` that [`matches`](Self::matches).
@@ -175,7 +203,7 @@ impl<H: Host> Scope<H> {
         set: &RegexSet,
         subject: impl AsRef<[u8]>,
     ) -> Result<Option<usize>, Error> {
-        set.capture_first(subject.as_ref(), &self.engine.program, &mut self.state)
+        set.capture_first(Subject::Given(subject.as_ref()), &self.engine.program, &mut self.state)
     }
 
     /// The numbered capture `$1` to `$9`, if the last match had such a group.

@@ -2,9 +2,11 @@
 
 use std::mem;
 
+use smallvec::SmallVec;
+
 use super::buffer::{Buffer, Full};
 use super::event::{Event, Observer};
-use crate::compiler::Reuse;
+use super::slots::Slots;
 use crate::registry::VarId;
 use crate::span::Span;
 use crate::{Error, Host, Limit, Limits, Regex, Sharing};
@@ -12,36 +14,23 @@ use crate::{Error, Host, Limit, Limits, Regex, Sharing};
 /// So many subrequests' slot tables are kept for reuse.
 const RETAINED_TABLES: usize = 8;
 
-/// A slot counts only while its stamp is current, so a reset need not touch the slots.
-#[derive(Clone, Copy, Default)]
-struct Slot {
-    /// With `NOT_FOUND` added if the variable was not found.
-    stamp: u64,
-    value: Span,
+/// What a regex is run on.
+#[derive(Clone, Copy)]
+pub(crate) enum Subject<'a> {
+    Given(&'a [u8]),
+    /// The output buffer from this offset on.
+    Rendered(usize),
 }
 
-/// How long a stored value counts. The number is added to the generation to give the stamp.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Lifetime {
-    Request = 0,
-    /// For later mentions in the same template.
-    Template = 2,
-}
-
-impl Lifetime {
-    /// `None` if nothing will want the value again.
-    #[inline(always)]
-    pub(super) fn of(cacheable: bool, reuse: Reuse) -> Option<Self> {
-        if cacheable {
-            Some(Self::Request)
-        } else {
-            (reuse != Reuse::Only).then_some(Self::Template)
+impl<'a> Subject<'a> {
+    #[inline]
+    pub(crate) fn bytes(self, out: &'a Buffer) -> &'a [u8] {
+        match self {
+            Self::Given(bytes) => bytes,
+            Self::Rendered(start) => out.tail(start),
         }
     }
 }
-
-const NOT_FOUND: u64 = 1;
-const GENERATION_STEP: u64 = 4;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Captures {
@@ -66,7 +55,7 @@ pub(crate) struct Bytes<'a> {
 /// What a subrequest put aside.
 struct Parent {
     captures: Captures,
-    own_slots: Option<(Vec<Slot>, u64)>,
+    own_slots: Option<Slots>,
 }
 
 pub(crate) struct State<H: Host> {
@@ -74,38 +63,35 @@ pub(crate) struct State<H: Host> {
     /// What is being rendered.
     pub(crate) out: Buffer,
     /// Where in `out` each op of a template that is to be escaped ended.
-    pub(super) op_ends: Vec<usize>,
+    pub(super) op_ends: SmallVec<[u32; 32]>,
     /// Where a script escapes a value.
     pub(super) spare: Vec<u8>,
     /// The variables that wait for others, outermost first.
-    pub(super) waiting: Vec<VarId>,
+    pub(crate) waiting: SmallVec<[VarId; 4]>,
     pub(crate) captures: Captures,
     pub(crate) work: usize,
     /// The regexes of a set that are still worth trying, as bits.
     pub(crate) candidates: Vec<u64>,
     pub(super) observer: Option<Box<Observer<H>>>,
-    slots: Vec<Slot>,
-    generation: u64,
-    last_generation: u64,
+    pub(crate) slots: Slots,
     parents: Vec<Parent>,
-    spare_tables: Vec<Vec<Slot>>,
+    spare_tables: Vec<Slots>,
 }
 
 impl<H: Host> State<H> {
+    #[inline]
     pub(super) fn new(limits: &Limits) -> Self {
         Self {
             arena: Buffer::new(limits.bytes),
             out: Buffer::new(limits.bytes),
-            op_ends: Vec::new(),
+            op_ends: SmallVec::new(),
             spare: Vec::new(),
-            waiting: Vec::new(),
+            waiting: SmallVec::new(),
             captures: Captures::default(),
             work: 0,
             candidates: Vec::new(),
             observer: None,
-            slots: Vec::new(),
-            generation: GENERATION_STEP,
-            last_generation: GENERATION_STEP,
+            slots: Slots::new(),
             parents: Vec::new(),
             spare_tables: Vec::new(),
         }
@@ -116,47 +102,17 @@ impl<H: Host> State<H> {
         if !self.parents.is_empty() || self.arena.is_huge() || self.out.is_huge() {
             self.let_go();
         }
-        self.next_generation();
+        self.slots.clear();
         self.captures.count = 0;
         self.work = 0;
         self.arena.truncate(0);
     }
 
-    #[inline]
-    fn next_generation(&mut self) {
-        self.last_generation += GENERATION_STEP;
-        self.generation = self.last_generation;
-    }
-
-    /// The slot's value, which may itself be "not found".
-    #[inline(always)]
-    pub(super) fn cached(&self, id: VarId, reuse: Reuse) -> Option<Option<Span>> {
-        let slot = self.slots.get(id.index())?;
-        let oldest = if reuse == Reuse::Again { Lifetime::Template } else { Lifetime::Request };
-        if slot.stamp.wrapping_sub(self.generation) > oldest as u64 + NOT_FOUND {
-            return None;
-        }
-        Some((slot.stamp & NOT_FOUND == 0).then_some(slot.value))
-    }
-
-    #[inline(always)]
-    pub(crate) fn fill(&mut self, id: VarId, value: Option<Span>, lifetime: Lifetime) {
-        let stamp = self.generation + lifetime as u64 + u64::from(value.is_none()) * NOT_FOUND;
-        let slot = match self.slots.get_mut(id.index()) {
-            Some(slot) => slot,
-            None => grow(&mut self.slots, id),
-        };
-        (slot.stamp, slot.value) = (stamp, value.unwrap_or_default());
-    }
-
-    #[inline]
-    pub(crate) fn assign(&mut self, id: VarId, value: Span) {
-        self.fill(id, Some(value), Lifetime::Request);
-    }
-
-    pub(super) fn invalidate(&mut self, id: VarId) {
-        if let Some(slot) = self.slots.get_mut(id.index()) {
-            *slot = Slot::default();
+    /// Reaches the requests that wait for a subrequest too, because they share the context.
+    pub(super) fn invalidate_computed(&mut self, dropped: impl FnMut(usize)) {
+        self.slots.invalidate_computed(dropped);
+        for slots in self.parents.iter_mut().filter_map(|parent| parent.own_slots.as_mut()) {
+            slots.invalidate_computed(drop);
         }
     }
 
@@ -182,10 +138,9 @@ impl<H: Host> State<H> {
 
     pub(super) fn enter(&mut self, sharing: Sharing) {
         let own_slots = (sharing == Sharing::Isolated).then(|| {
-            let fresh = self.spare_tables.pop().unwrap_or_default();
-            let saved = (mem::replace(&mut self.slots, fresh), self.generation);
-            self.next_generation();
-            saved
+            let mut fresh = self.spare_tables.pop().unwrap_or_else(Slots::new);
+            fresh.clear();
+            mem::replace(&mut self.slots, fresh)
         });
         self.parents.push(Parent { captures: mem::take(&mut self.captures), own_slots });
     }
@@ -194,8 +149,7 @@ impl<H: Host> State<H> {
     pub(super) fn leave(&mut self) -> bool {
         let Some(parent) = self.parents.pop() else { return false };
         self.captures = parent.captures;
-        if let Some((slots, generation)) = parent.own_slots {
-            self.generation = generation;
+        if let Some(slots) = parent.own_slots {
             let used = mem::replace(&mut self.slots, slots);
             if self.spare_tables.len() < RETAINED_TABLES {
                 self.spare_tables.push(used);
@@ -235,11 +189,4 @@ impl<H: Host> State<H> {
             observer(event(Bytes { arena: &self.arena, out: &self.out }), context);
         }
     }
-}
-
-#[cold]
-fn grow(slots: &mut Vec<Slot>, id: VarId) -> &mut Slot {
-    const TYPICAL_SLOTS: usize = 64;
-    slots.resize(TYPICAL_SLOTS.max(id.index() + 1), Slot::default());
-    &mut slots[id.index()]
 }

@@ -1,0 +1,92 @@
+//! Where a request keeps the values that it has computed or set.
+
+use smallvec::SmallVec;
+
+use crate::compiler::Reuse;
+use crate::registry::SlotId;
+use crate::span::Span;
+
+/// So many slots need no heap. The variables that are in use get the first ones.
+const INLINE_SLOTS: usize = 12;
+
+/// A slot counts only while its stamp is current, so a reset need not touch the slots.
+#[derive(Clone, Copy, Default)]
+struct Slot {
+    /// The generation, plus the lifetime, plus `NOT_FOUND` if the variable was not found.
+    stamp: u64,
+    value: Span,
+}
+
+/// How long a stored value counts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Lifetime {
+    /// It was set, or is stable, and so outlives a change of the context.
+    Fixed = 0,
+    Request = 2,
+    /// For later mentions in the same template.
+    Template = 4,
+}
+
+const NOT_FOUND: u64 = 1;
+const GENERATION_STEP: u64 = 8;
+
+pub(crate) struct Slots {
+    table: SmallVec<[Slot; INLINE_SLOTS]>,
+    generation: u64,
+}
+
+impl Slots {
+    #[inline]
+    pub(super) fn new() -> Self {
+        Self { table: [Slot::default(); INLINE_SLOTS].into(), generation: GENERATION_STEP }
+    }
+
+    #[inline]
+    pub(super) fn clear(&mut self) {
+        self.generation += GENERATION_STEP;
+    }
+
+    /// The slot's value, which may itself be "not found".
+    #[inline(always)]
+    pub(crate) fn get(&self, id: SlotId, reuse: Reuse) -> Option<Option<Span>> {
+        let slot = self.table.get(id.index())?;
+        let oldest = if reuse == Reuse::Again { Lifetime::Template } else { Lifetime::Request };
+        if slot.stamp.wrapping_sub(self.generation) > oldest as u64 + NOT_FOUND {
+            return None;
+        }
+        Some((slot.stamp & NOT_FOUND == 0).then_some(slot.value))
+    }
+
+    #[inline(always)]
+    pub(crate) fn fill(&mut self, id: SlotId, value: Option<Span>, lifetime: Lifetime) {
+        let stamp = self.generation + lifetime as u64 + u64::from(value.is_none()) * NOT_FOUND;
+        let filled = Slot { stamp, value: value.unwrap_or_default() };
+        match self.table.get_mut(id.index()) {
+            Some(slot) => *slot = filled,
+            None => self.grow_to(id, filled),
+        }
+    }
+
+    #[cold]
+    fn grow_to(&mut self, id: SlotId, last: Slot) {
+        self.table.resize(id.index(), Slot::default());
+        self.table.push(last);
+    }
+
+    pub(super) fn invalidate(&mut self, id: SlotId) {
+        if let Some(slot) = self.table.get_mut(id.index()) {
+            *slot = Slot::default();
+        }
+    }
+
+    /// Empties the slots that are not fixed, and names each to `dropped`.
+    pub(super) fn invalidate_computed(&mut self, mut dropped: impl FnMut(usize)) {
+        let computed = self.generation + Lifetime::Request as u64;
+        for (index, slot) in self.table.iter_mut().enumerate() {
+            if slot.stamp & !NOT_FOUND == computed {
+                *slot = Slot::default();
+                dropped(index);
+            }
+        }
+    }
+}
