@@ -164,11 +164,12 @@ impl<H: Host> Builder<H> {
     /// The variable is declared as by [`declare`](Self::declare).
     ///
     /// # Errors
-    /// The variable is not changeable.
+    /// As for [`declare`](Self::declare).
     pub fn on_set<F>(&mut self, name: &str, set: F) -> Result<(), CompileError>
     where
         F: Fn(&mut H::Context<'_>, &[u8]) -> Result<(), HandlerError> + Send + Sync + 'static,
     {
+        self.check_no_dollar(name)?;
         let flags = Flags::CHANGEABLE | Flags::WEAK;
         let id = self.add(name, flags, Getter::Empty, DefinitionKind::Handler)?;
         self.registry.variables[id.index()].setter = Some(Box::new(set));
@@ -178,8 +179,17 @@ impl<H: Host> Builder<H> {
     /// Declares a variable to be set, as `set` does: it is weak, and empty until set.
     ///
     /// # Errors
-    /// The variable exists and is not changeable.
+    /// The name starts with `$`, or the variable exists and is not changeable.
     pub fn declare(&mut self, name: &str) -> Result<Var, CompileError> {
+        self.check_no_dollar(name).and_then(|()| self.declare_word(name))
+    }
+
+    /// [`declare`](Self::declare) for a config, in which nginx takes any word for a name.
+    ///
+    /// # Errors
+    /// The variable exists and is not changeable.
+    #[doc(hidden)]
+    pub fn declare_word(&mut self, name: &str) -> Result<Var, CompileError> {
         self.declare_as(name, Flags::WEAK, Getter::Empty)
     }
 
@@ -187,8 +197,17 @@ impl<H: Host> Builder<H> {
     /// that name, and is not found until set.
     ///
     /// # Errors
-    /// The variable exists and is not changeable.
+    /// As for [`declare`](Self::declare).
     pub fn declare_unset(&mut self, name: &str) -> Result<Var, CompileError> {
+        self.check_no_dollar(name).and_then(|()| self.declare_unset_word(name))
+    }
+
+    /// [`declare_unset`](Self::declare_unset) for a config.
+    ///
+    /// # Errors
+    /// As for [`declare_word`](Self::declare_word).
+    #[doc(hidden)]
+    pub fn declare_unset_word(&mut self, name: &str) -> Result<Var, CompileError> {
         self.declare_as(name, Flags::NONE, Getter::NotFound)
     }
 
@@ -241,6 +260,10 @@ impl<H: Host> Builder<H> {
             return Err(self.error(CompileErrorKind::InvalidName { name: name.to_owned() }));
         }
         Ok(())
+    }
+
+    fn check_no_dollar(&self, name: &str) -> Result<(), CompileError> {
+        if name.starts_with('$') { self.check_name(name) } else { Ok(()) }
     }
 
     pub(crate) fn check_changeable(&self, name: &str) -> Result<(), CompileError> {

@@ -136,3 +136,32 @@ fn observing_changes_no_count() -> Outcome {
     );
     Ok(())
 }
+
+#[test]
+fn a_changed_context_drops_what_was_computed_and_keeps_what_was_set()
+-> Result<(), Box<dyn std::error::Error>> {
+    struct Path;
+    impl ngxvar::Host for Path {
+        type Context<'a> = String;
+    }
+    let mut builder = Builder::<Path>::new();
+    builder.field("path", Flags::NONE, |path| Some(path))?;
+    builder.field("first", Flags::STABLE, |path| Some(path))?;
+    let (user, source) = (builder.declare("user")?, builder.template("$path")?);
+    let mut map = builder.map("area", source)?;
+    map.regex(r"^/shop/(?<item>\d+)", ngxvar::Case::Sensitive, "shop")?.default("other")?;
+    map.finish()?;
+    let line = builder.template("$path $first $user $area [$item]")?;
+
+    let (mut scope, mut path) = (builder.build()?.scope(), "/shop/7".to_owned());
+    scope.set(user, "u1", &mut path)?;
+    assert_eq!(scope.render_string(&line, &path)?, "/shop/7 /shop/7 u1 shop [7]");
+    path = "/news".to_owned();
+    assert_eq!(scope.render_string(&line, &path)?, "/shop/7 /shop/7 u1 shop [7]");
+    // The change reaches a parent that waits for a subrequest.
+    scope.enter(ngxvar::Sharing::Isolated);
+    scope.invalidate_computed();
+    scope.leave()?;
+    assert_eq!(scope.render_string(&line, &path)?, "/news /shop/7 u1 other []");
+    Ok(())
+}

@@ -121,3 +121,29 @@ fn a_handle_of_another_engine_is_an_error() -> Outcome {
     );
     Ok(())
 }
+
+#[test]
+fn a_name_given_with_its_dollar_is_blamed_for_it() -> Result<(), ngxvar::CompileError> {
+    let cause = "\"$user\" is not a variable name: give it without `$`";
+    let mut builder = Builder::<()>::new();
+    let refused = [
+        builder.declare("$user").err(),
+        builder.declare_unset("$user").err(),
+        builder.on_set("$user", |(), _| Ok(())).err(),
+    ];
+    assert!(refused.iter().all(|it| it.as_ref().is_some_and(|it| it.to_string().contains(cause))));
+
+    let source = builder.template("$user")?;
+    builder.map("$user", source)?.finish()?;
+    assert!(builder.build().is_err_and(|error| error.to_string().contains(cause)));
+    Ok(())
+}
+
+#[test]
+fn a_build_error_reads_as_text_when_main_prints_it() -> Result<(), ngxvar::CompileError> {
+    let mut builder = Builder::<()>::new();
+    builder.template("key=$nope")?;
+    let shown = format!("{:?}", builder.build().err());
+    assert_eq!(shown, "Some(unknown variable $nope (bytes 4..9 of \"key=$nope\"))");
+    Ok(())
+}

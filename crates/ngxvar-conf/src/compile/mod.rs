@@ -142,7 +142,7 @@ impl<H: Host> Compiler<H> {
             && let Some(Ok(name)) = directive.args().last().map(variable_name)
         {
             // Each use of the name would otherwise be a second error.
-            let _ = self.builder.declare(&name);
+            let _ = self.builder.declare_word(&name);
         }
         Some(result)
     }

@@ -41,7 +41,7 @@ impl<H: Host> Compiler<H> {
     pub fn set(&mut self, directive: &Directive<'_>) -> Result<Assignment, Diagnostic> {
         let args = directive.expect_args(2..=2)?;
         let name = variable_name(&args[0])?.to_ascii_lowercase();
-        let target = self.build(&args[0], |builder| builder.declare(&name))?;
+        let target = self.build(&args[0], |builder| builder.declare_word(&name))?;
         Ok(Assignment { name, target, value: self.template(&args[1])? })
     }
 

@@ -175,7 +175,7 @@ impl Loading<'_> {
     fn declare(&mut self, word: &Word<'_>) {
         if let Ok(name) = variable_name(word) {
             // A name that is not changeable was only being read.
-            let _ = self.compiler.build(word, |builder| builder.declare(&name));
+            let _ = self.compiler.build(word, |builder| builder.declare_word(&name));
             self.site.mentioned.insert(name.to_ascii_lowercase());
         }
     }

@@ -10,10 +10,10 @@ use crate::{Origin, Printable};
 /// let error = ngxvar::Builder::<()>::new().template("key=${host").unwrap_err();
 /// assert_eq!(error.range(), Some(4..10));
 /// ```
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct CompileError(Box<Details>);
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 struct Details {
     kind: CompileErrorKind,
     origin: Option<Origin>,
@@ -35,7 +35,7 @@ pub enum CompileErrorKind {
     #[error("`${{` must be followed by a name and `}}`")]
     UnclosedBrace,
     /// A name that is empty or has a character outside `[A-Za-z0-9_]`.
-    #[error("\"{}\" is not a variable name: use letters, digits and `_`", Printable::new(.name))]
+    #[error("\"{}\" is not a variable name: {}", Printable::new(.name), name_rule(.name))]
     #[non_exhaustive]
     InvalidName { name: String },
     /// Nothing defines the name. The suggestion is template text, with its `$`.
@@ -91,6 +91,14 @@ pub enum CompileErrorKind {
     TooLarge,
 }
 
+fn name_rule(name: &str) -> &'static str {
+    if name.starts_with('$') {
+        "give it without `$`, which belongs only in a template"
+    } else {
+        "use letters, digits and `_`"
+    }
+}
+
 impl CompileError {
     /// The cause.
     pub fn kind(&self) -> &CompileErrorKind {
@@ -126,8 +134,7 @@ impl CompileError {
         self
     }
 
-    pub(crate) fn unknown(name: &str, suggestion: Option<String>, place: &Use) -> Self {
-        let kind = CompileErrorKind::UnknownVariable { name: name.to_owned(), suggestion };
+    pub(crate) fn of_use(kind: CompileErrorKind, place: &Use) -> Self {
         let error = Self::new(kind).at(place.origin);
         match &place.within {
             Some((template, range)) => error.within(template.code().text.clone(), range.clone()),
@@ -149,10 +156,17 @@ impl fmt::Display for CompileError {
     }
 }
 
+/// The same text, because `?` in `main` and `unwrap` print this form.
+impl fmt::Debug for CompileError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
 impl std::error::Error for CompileError {}
 
 /// Every use of a name that nothing defines, from [`Builder::build`](crate::Builder::build).
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct BuildError(Vec<CompileError>);
 
 impl BuildError {
@@ -170,6 +184,13 @@ impl fmt::Display for BuildError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let lines: Vec<_> = self.0.iter().map(CompileError::to_string).collect();
         f.write_str(&lines.join("\n"))
+    }
+}
+
+/// The same text, because `?` in `main` and `unwrap` print this form.
+impl fmt::Debug for BuildError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }
 

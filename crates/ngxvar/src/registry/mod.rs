@@ -120,12 +120,23 @@ impl<H: Host> Registry<H> {
         let unknown = self.variables.iter().filter(|variable| !variable.is_defined());
         let mut errors = Vec::new();
         for (count, variable) in unknown.enumerate() {
-            let suggestion =
-                (count < MAX_SUGGESTIONS).then(|| suggest::nearest(self, &variable.name)).flatten();
-            let report = |place| CompileError::unknown(&variable.name, suggestion.clone(), place);
-            errors.extend(variable.uses.iter().map(report));
+            let name = variable.name.to_string();
+            let kind = match self.with_stray_dollar(&name) {
+                Some(name) => CompileErrorKind::InvalidName { name },
+                None => {
+                    let nearest = (count < MAX_SUGGESTIONS).then(|| suggest::nearest(self, &name));
+                    CompileErrorKind::UnknownVariable { name, suggestion: nearest.flatten() }
+                }
+            };
+            errors.extend(variable.uses.iter().map(|at| CompileError::of_use(kind.clone(), at)));
         }
         errors
+    }
+
+    /// The spelling with `$`, if that is how an unknown name was asked for or defined.
+    fn with_stray_dollar(&self, name: &str) -> Option<String> {
+        let stray = format!("${}", name.strip_prefix('$').unwrap_or(name));
+        self.find(&stray).map(|_| stray)
     }
 
     /// Gives the first slots, which a scope holds inline, to the variables most likely to need one.
