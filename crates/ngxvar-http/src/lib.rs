@@ -35,15 +35,12 @@
 mod builtins;
 mod config;
 mod directives;
-mod environment;
 mod exchange;
-mod header_value;
 mod headers;
 mod host;
 #[cfg(feature = "tower")]
 pub mod layer;
 mod lint;
-mod live;
 mod log_format;
 mod request;
 pub mod testing;
@@ -53,18 +50,16 @@ mod variables;
 
 pub use config::{Config, ConfigBuilder, Support};
 pub use directives::access::AccessRule;
-pub use environment::{Environment, FileKind};
 pub use exchange::{
     BodyPart, Destination, Exchange, ExchangeError, ExchangeLimit, Gateway, LogLine, Protocol,
     Proxy, Response, Step, UpstreamId, UpstreamServer,
 };
-pub use header_value::{HeaderError, RenderHeader};
 pub use headers::Headers;
 pub use host::Http;
 pub use lint::WARNING_CODES;
-pub use live::Live;
 pub use log_format::LogFormat;
-pub use request::{BadRequest, Connection, NotSupplied, Reply, Request, RequestHead};
+pub use ngxvar_request::{Connection, Environment, FileKind, HeaderError, Live, RenderHeader};
+pub use request::{BadRequest, NotSupplied, Reply, Request, RequestHead};
 pub use trace::{Trace, TraceEntry, TraceKind};
 pub use variables::Variables;
-pub use {ngxvar, ngxvar_conf};
+pub use {http, ngxvar, ngxvar_conf, ngxvar_request};

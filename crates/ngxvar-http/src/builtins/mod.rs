@@ -82,13 +82,13 @@ fn request_headers(table: &mut Table<'_>) -> Result<(), CompileError> {
 
 #[rustfmt::skip]
 fn connection(table: &mut Table<'_>) -> Result<(), CompileError> {
-    table.field("remote_addr", CACHED, |r| r.connection.remote_text.as_deref().map(str::as_bytes))?;
+    table.text("remote_addr", CACHED, |r, out| values::peer(r).into_iter().for_each(|peer| out.write(peer)))?;
     table.text("binary_remote_addr", CACHED, values::binary_remote_addr)?;
-    table.text("remote_port", CACHED, |r, out| write_port(r.connection.remote.map(|address| address.port()), out))?;
+    table.text("remote_port", CACHED, |r, out| write_port(r.connection.remote_addr().map(|address| address.port()), out))?;
     table.fallible("server_addr", CACHED, values::server_addr)?;
-    table.text("server_port", CACHED, |r, out| write_port(r.connection.local.map(|address| address.port()), out))?;
+    table.text("server_port", CACHED, |r, out| write_port(r.connection.local_addr().map(|address| address.port()), out))?;
     table.field("scheme", CACHED, |r| Some(r.connection.scheme().as_bytes()))?;
-    table.field("https", CACHED, |r| Some(if r.connection.is_tls { b"on" } else { b"" }))?;
+    table.field("https", CACHED, |r| Some(if r.connection.is_tls() { b"on" } else { b"" }))?;
     table.field("pipe", CACHED, |_| Some(b"."))
 }
 

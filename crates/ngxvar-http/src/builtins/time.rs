@@ -9,8 +9,8 @@ use jiff::tz::Offset;
 use ngxvar::HandlerError;
 
 use super::Out;
-use crate::environment::System;
 use crate::{Environment, Request};
+use ngxvar_request::internal::System;
 
 #[derive(Clone, Copy)]
 pub(super) enum Style {
@@ -63,8 +63,8 @@ pub(super) fn write_local(
     request: &Request,
     out: Out<'_, '_>,
 ) -> Result<(), HandlerError> {
-    if let Some(world) = &request.connection.environment {
-        return Stamp::new(style, world.now(), &**world)
+    if let Some(world) = request.connection.own_world() {
+        return Stamp::new(style, world.now(), world)
             .map(|stamp| out.write(&stamp.text[..stamp.length]));
     }
     let second = current_second();

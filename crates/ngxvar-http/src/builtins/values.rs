@@ -15,15 +15,15 @@ use crate::headers::{Key, skip_spaces};
 use crate::request::Attempt;
 
 pub(super) fn binary_remote_addr(request: &Request, out: Out<'_, '_>) {
-    match request.connection.remote.map(|address| address.ip()) {
+    match request.connection.remote_addr().map(|address| address.ip()) {
         Some(IpAddr::V4(address)) => out.write(address.octets()),
         Some(IpAddr::V6(address)) => out.write(address.octets()),
-        None => request.connection.remote_text.iter().for_each(|text| out.write(&**text)),
+        None => peer(request).into_iter().for_each(|text| out.write(text)),
     }
 }
 
 pub(super) fn server_addr(request: &Request, out: Out<'_, '_>) -> Result<(), HandlerError> {
-    match (request.connection.local, &request.connection.unix) {
+    match (request.connection.local_addr(), request.connection.unix_path()) {
         (Some(address), _) => write!(out, "{}", address.ip())?,
         (None, Some(path)) => write!(out, "unix:{}", path.display())?,
         (None, None) => {}
@@ -88,7 +88,8 @@ pub(super) fn sent_connection(request: &Request) -> Option<&[u8]> {
 }
 
 pub(super) fn add_forwarded_for(request: &Request, out: Out<'_, '_>) {
-    let peer = request.connection.remote_text.as_deref().map(str::as_bytes);
+    let peer = peer(request);
+    let peer = peer.as_deref().map(str::as_bytes);
     write_joined(request.headers.values(&FORWARDED_FOR).chain(peer), b", ", out);
 }
 
@@ -149,4 +150,9 @@ pub(super) fn set_limit_rate(request: &mut Request, value: &[u8]) {
 
 pub(super) fn limit_rate(request: &Request, out: Out<'_, '_>) {
     write_number(request.progress.limit_rate, out);
+}
+
+pub(super) fn peer(request: &Request) -> Option<String> {
+    let unix = || request.connection.unix_path().map(|_| "unix:".to_owned());
+    request.connection.remote_addr().map(|address| address.ip().to_string()).or_else(unix)
 }

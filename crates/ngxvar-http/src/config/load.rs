@@ -1,7 +1,7 @@
 //! The walk over a tree that makes a [`Config`].
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ngxvar::{Builder, Origin};
@@ -11,7 +11,6 @@ use ngxvar_conf::{Diagnostic, Directive, LoadError, Tree};
 use super::builder::Options;
 use super::{Block, BlockId, BlockKind, ServerId, Settings, Site, Text, table};
 use crate::directives::{self, Root, ServerDraft};
-use crate::environment::absolute;
 use crate::{Config, Http, LogFormat};
 
 pub(crate) type Outcome = Result<(), Diagnostic>;
@@ -159,4 +158,9 @@ fn empty_site(
         has_foreign_code: false,
         limits: options.limits,
     })
+}
+
+/// The empty path stands for the current folder.
+pub(crate) fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(Path::new(".").join(path)).unwrap_or_else(|_| path.to_owned())
 }

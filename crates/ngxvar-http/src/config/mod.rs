@@ -11,6 +11,8 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 pub use builder::ConfigBuilder;
+#[cfg(feature = "test-files")]
+pub(crate) use load::absolute;
 pub(crate) use load::{Loading, Outcome, Place};
 use ngxvar::{Engine, Script};
 use ngxvar_conf::{Diagnostic, HostDirective, Sources};

@@ -101,7 +101,7 @@ impl Run<'_> {
             FileKind::File(length) | FileKind::Executable(length) => length,
             FileKind::Folder => return Ok(self.redirect_to_slash()),
             FileKind::Forbidden => return Ok(Phase::Finish(403)),
-            FileKind::Missing | FileKind::Other => return Ok(Phase::Finish(404)),
+            _ => return Ok(Phase::Finish(404)),
         };
         if self.request.current.method == b"POST" {
             return Ok(Phase::Finish(405));

@@ -206,7 +206,7 @@ impl Site {
     pub(crate) fn listener_for(&self, connection: &Connection) -> Option<&Listener> {
         let find =
             |address: Address| self.listeners.iter().find(|listener| listener.address == address);
-        let local = match (connection.local, &connection.unix) {
+        let local = match (connection.local_addr(), connection.unix_path()) {
             (Some(local), _) => local,
             (None, Some(path)) => return find(Address::Unix(path.to_path_buf())),
             (None, None) => return self.listeners.first(),

@@ -57,7 +57,7 @@ impl Run<'_> {
         let settings = &self.block().settings;
         let (request, connection) = (&*self.request, &self.request.connection);
         let Some(path @ [b'/', ..]) = request.current.answer.location.as_deref() else { return };
-        let host = match (&request.authority, connection.local) {
+        let host = match (&request.authority, connection.local_addr()) {
             _ if settings.absolute_redirect == Some(Switch::Off) => return,
             _ if settings.server_name_in_redirect == Some(Switch::On) => {
                 request.server_name().to_vec()
@@ -67,9 +67,9 @@ impl Run<'_> {
             (None, Some(local)) => local.ip().to_string().into_bytes(),
             (None, None) => return,
         };
-        let usual = if connection.is_tls { 443 } else { 80 };
+        let usual = if connection.is_tls() { 443 } else { 80 };
         let port = connection
-            .local
+            .local_addr()
             .map(|local| local.port())
             .filter(|&port| port != usual && settings.port_in_redirect != Some(Switch::Off));
         let port = port.map(|port| format!(":{port}")).unwrap_or_default();

@@ -28,7 +28,9 @@ pub(super) fn admit(
         (_, Some(Switch::On)) => HeaderNames::WithUnderscores,
         _ => HeaderNames::Plain,
     };
-    request.connection.is_tls |= listener.is_tls;
+    if listener.is_tls {
+        request.connection = std::mem::take(&mut request.connection).tls();
+    }
     let mut chosen = Ok(listener.default);
     let merge_slashes = settings(listener.default).merge_slashes != Some(Switch::Off);
     let parsed = request.parse(headers, merge_slashes, names(listener.default), |host| {

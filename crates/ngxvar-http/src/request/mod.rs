@@ -1,7 +1,5 @@
 //! The context that the built-in variables read.
 
-mod authority;
-mod connection;
 mod frame;
 mod head;
 mod parse;
@@ -12,19 +10,18 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-pub(crate) use authority::{Authority, split_port};
-pub use connection::Connection;
 pub(crate) use frame::{Answer, Attempt, Frame, Route};
 pub(crate) use head::HeaderNames;
 pub use head::RequestHead;
 use http::{HeaderMap, StatusCode, Version};
 use ngxvar::Printable;
 use ngxvar_conf::compile::number;
+pub(crate) use ngxvar_request::internal::{Authority, split_port};
 pub use reply::Reply;
 
-use crate::Headers;
 use crate::config::{Block, ServerId, Site};
 use crate::trace::Recorder;
+use crate::{Connection, Headers};
 
 /// Why nginx would refuse a request before any config applies.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

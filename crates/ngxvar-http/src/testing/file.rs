@@ -13,7 +13,7 @@ use serde::Deserialize;
 
 use super::compare::Expect;
 use super::{Mismatch, Probe};
-use crate::environment::absolute;
+use crate::config::absolute;
 use crate::{Config, Reply};
 
 /// A test file that cannot be run. The message names the file, the place and the cause.

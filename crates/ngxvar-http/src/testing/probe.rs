@@ -220,7 +220,9 @@ impl Probe {
         }
         connection =
             connection.remote(SocketAddr::new(self.remote, REMOTE_PORT)).environment(world);
-        connection.is_tls = self.is_tls;
+        if self.is_tls {
+            connection = connection.tls();
+        }
         let mut exchange = if self.is_traced {
             config.traced_exchange(self.head(), connection)
         } else {

@@ -6,8 +6,8 @@ use std::time::SystemTime;
 
 use ngxvar_conf::{FileSource, MemoryFiles};
 
-use crate::environment::System;
 use crate::{Environment, FileKind};
+use ngxvar_request::internal::System;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct World {

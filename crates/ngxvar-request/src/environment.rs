@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::SystemTime;
 
 use jiff::Timestamp;
@@ -32,10 +32,10 @@ pub enum FileKind {
 /// use std::time::SystemTime;
 ///
 /// struct Epoch;
-/// impl ngxvar_http::Environment for Epoch {
+/// impl ngxvar_request::Environment for Epoch {
 ///     fn now(&self) -> SystemTime { SystemTime::UNIX_EPOCH }
 /// }
-/// let connection = ngxvar_http::Connection::new().environment(std::sync::Arc::new(Epoch));
+/// let connection = ngxvar_request::Connection::new().environment(std::sync::Arc::new(Epoch));
 /// ```
 pub trait Environment: Send + Sync {
     /// The time.
@@ -82,11 +82,7 @@ fn is_executable(_: &fs::Metadata) -> bool {
 }
 
 /// The real machine.
-pub(crate) struct System;
+#[derive(Debug)]
+pub struct System;
 
 impl Environment for System {}
-
-/// The empty path stands for the current folder.
-pub(crate) fn absolute(path: &Path) -> PathBuf {
-    std::path::absolute(Path::new(".").join(path)).unwrap_or_else(|_| path.to_owned())
-}

@@ -23,14 +23,12 @@ pub enum HeaderError {
 /// Renders a template as a header value, for a [`Scope`] of any host.
 ///
 /// ```
-/// use ngxvar_http::{Connection, Http, RenderHeader, Request, RequestHead};
+/// use ngxvar_request::RenderHeader;
 ///
-/// let mut builder = Http::builder();
-/// let path = builder.template("$uri")?;
-/// let mut scope = builder.build()?.scope();
-///
-/// let forged = Request::new(RequestHead::new("GET", "/%0d%0aX-Admin:1"), Connection::new())?;
-/// assert!(scope.render_header(&path, &forged).is_err());
+/// let mut builder = ngxvar::Builder::<()>::new();
+/// builder.field("path", ngxvar::Flags::NONE, |()| Some("/\r\nX-Admin: 1"))?;
+/// let path = builder.template("$path")?;
+/// assert!(builder.build()?.scope().render_header(&path, &()).is_err());
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub trait RenderHeader<H: Host>: sealed::Sealed {

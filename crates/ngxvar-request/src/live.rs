@@ -7,14 +7,13 @@ use arc_swap::ArcSwap;
 /// no lock.
 ///
 /// ```
-/// use ngxvar_http::{Config, Live};
-///
-/// let live = Live::new(Config::builder().load_text("a.conf", "server { return 200 old; }")?);
+/// let live = ngxvar_request::Live::new(1);
 /// let in_flight = live.current();
 ///
-/// assert!(live.reload(|| Config::builder().load_text("a.conf", "server {")).is_err());
-/// assert!(std::sync::Arc::ptr_eq(&in_flight, &live.current()));
-/// # Ok::<(), ngxvar_conf::LoadError>(())
+/// assert!(live.reload(|| "two".parse()).is_err());
+/// live.reload(|| "2".parse())?;
+/// assert_eq!((*in_flight, *live.current()), (1, 2));
+/// # Ok::<(), std::num::ParseIntError>(())
 /// ```
 pub struct Live<T>(Arc<ArcSwap<T>>);
 

@@ -1,16 +1,18 @@
 //! The host and port that a client names.
 
+#![allow(missing_docs)]
+
 use ngxvar_conf::compile::number;
 
-#[derive(Clone)]
-pub(crate) struct Authority {
+#[derive(Clone, Debug)]
+pub struct Authority {
     /// In lower case, without a final dot.
-    pub(crate) host: Vec<u8>,
-    pub(crate) port: Option<u16>,
+    pub host: Vec<u8>,
+    pub port: Option<u16>,
 }
 
 impl Authority {
-    pub(crate) fn parse(text: &[u8]) -> Option<Self> {
+    pub fn parse(text: &[u8]) -> Option<Self> {
         let (host, port) = split_port(text)?;
         let name = match host {
             [b'[', literal @ .., b']'] => literal,
@@ -31,7 +33,7 @@ impl Authority {
 }
 
 /// Splits `name:port` or `[address]:port`. The brackets stay.
-pub(crate) fn split_port(text: &[u8]) -> Option<(&[u8], Option<&[u8]>)> {
+pub fn split_port(text: &[u8]) -> Option<(&[u8], Option<&[u8]>)> {
     let end = match text {
         [b'[', ..] => memchr::memchr(b']', text)? + 1,
         _ => memchr::memchr(b':', text).unwrap_or(text.len()),

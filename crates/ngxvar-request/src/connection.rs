@@ -10,18 +10,16 @@ use crate::environment::System;
 /// is not given is not found.
 ///
 /// ```
-/// let connection = ngxvar_http::Connection::new().remote("192.0.2.7:5000".parse()?).tls();
+/// let connection = ngxvar_request::Connection::new().remote("192.0.2.7:5000".parse()?).tls();
 /// # Ok::<(), std::net::AddrParseError>(())
 /// ```
 #[derive(Clone, Default)]
 pub struct Connection {
-    pub(crate) remote: Option<SocketAddr>,
-    /// `$remote_addr`, which most log lines want.
-    pub(crate) remote_text: Option<Arc<str>>,
-    pub(crate) local: Option<SocketAddr>,
-    pub(crate) unix: Option<Arc<Path>>,
-    pub(crate) is_tls: bool,
-    pub(crate) environment: Option<Arc<dyn Environment>>,
+    remote: Option<SocketAddr>,
+    local: Option<SocketAddr>,
+    unix: Option<Arc<Path>>,
+    is_tls: bool,
+    environment: Option<Arc<dyn Environment>>,
 }
 
 impl Connection {
@@ -33,8 +31,7 @@ impl Connection {
     /// Sets the client's address. An IPv4-mapped address counts as IPv4.
     #[must_use]
     pub fn remote(mut self, address: SocketAddr) -> Self {
-        let address = canonical(address);
-        (self.remote, self.remote_text) = (Some(address), Some(address.ip().to_string().into()));
+        self.remote = Some(canonical(address));
         self
     }
 
@@ -49,7 +46,7 @@ impl Connection {
     /// Says that the client came through the Unix socket at `path`.
     #[must_use]
     pub fn unix(mut self, path: impl AsRef<Path>) -> Self {
-        (self.unix, self.remote_text) = (Some(path.as_ref().into()), Some("unix:".into()));
+        (self.unix, self.remote) = (Some(path.as_ref().into()), None);
         self
     }
 
@@ -67,12 +64,46 @@ impl Connection {
         self
     }
 
-    pub(crate) fn world(&self) -> &dyn Environment {
-        self.environment.as_deref().unwrap_or(&System)
+    /// The peer's address.
+    #[inline]
+    pub fn remote_addr(&self) -> Option<SocketAddr> {
+        self.remote
     }
 
-    pub(crate) fn scheme(&self) -> &'static str {
+    /// The address that the peer reached.
+    #[inline]
+    pub fn local_addr(&self) -> Option<SocketAddr> {
+        self.local
+    }
+
+    /// The Unix socket that the peer reached.
+    #[inline]
+    pub fn unix_path(&self) -> Option<&Path> {
+        self.unix.as_deref()
+    }
+
+    /// Whether the connection is encrypted.
+    #[inline]
+    pub fn is_tls(&self) -> bool {
+        self.is_tls
+    }
+
+    /// `$scheme`.
+    #[inline]
+    pub fn scheme(&self) -> &'static str {
         if self.is_tls { "https" } else { "http" }
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn world(&self) -> &dyn Environment {
+        self.own_world().unwrap_or(&System)
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn own_world(&self) -> Option<&dyn Environment> {
+        self.environment.as_deref()
     }
 }
 
