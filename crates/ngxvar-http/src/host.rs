@@ -41,7 +41,7 @@ impl Http {
 
     /// [`builder`](Self::builder) with other limits.
     pub fn builder_with_limits(limits: Limits) -> Builder<Self> {
-        let mut builder = Builder::with_limits(limits);
+        let mut builder = ngxvar_request::builder_with_limits(limits);
         builtins::define_all(&mut builder).expect("the built-in names are sound and distinct");
         builder
     }
@@ -49,6 +49,6 @@ impl Http {
     /// The variables that are not found until the host [supplies](Request::supply) them. A name
     /// that ends in `_` is the prefix of a family.
     pub fn host_supplied() -> impl Iterator<Item = &'static str> {
-        builtins::supplied_names()
+        ngxvar_request::host_supplied()
     }
 }

@@ -41,7 +41,6 @@ mod host;
 #[cfg(feature = "tower")]
 pub mod layer;
 mod lint;
-mod log_format;
 mod request;
 pub mod testing;
 mod trace;
@@ -57,9 +56,10 @@ pub use exchange::{
 pub use headers::Headers;
 pub use host::Http;
 pub use lint::WARNING_CODES;
-pub use log_format::LogFormat;
-pub use ngxvar_request::{Connection, Environment, FileKind, HeaderError, Live, RenderHeader};
-pub use request::{BadRequest, NotSupplied, Reply, Request, RequestHead};
+pub use ngxvar_request::{
+    BadRequest, Connection, Environment, FileKind, HeaderError, Live, LogFormat, RenderHeader,
+};
+pub use request::{NotSupplied, Reply, Request, RequestHead};
 pub use trace::{Trace, TraceEntry, TraceKind};
 pub use variables::Variables;
 pub use {http, ngxvar, ngxvar_conf, ngxvar_request};

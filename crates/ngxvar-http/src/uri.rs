@@ -1,53 +1,12 @@
-//! Decoding and normalising paths.
+//! The URIs that a config makes.
 
-/// The path and the query, if there is a `?`.
-pub(crate) fn split_query(uri: &[u8]) -> (&[u8], Option<&[u8]>) {
-    memchr::memchr(b'?', uri).map_or((uri, None), |mark| (&uri[..mark], Some(&uri[mark + 1..])))
-}
+use ngxvar_request::internal::hex;
+pub(crate) use ngxvar_request::internal::split_query;
 
 pub(crate) fn append_query(uri: &mut Vec<u8>, separator: u8, query: &[u8]) {
     if !query.is_empty() {
         uri.push(separator);
         uri.extend_from_slice(query);
-    }
-}
-
-fn hex(digit: u8) -> Option<u8> {
-    char::from(digit).to_digit(16).map(|value| value as u8)
-}
-
-/// `$uri` for a path that starts with `/`. `None` for a bad escape, an escaped NUL, or a path
-/// that climbs above the root.
-pub(crate) fn normalise(raw: &[u8], merge_slashes: bool) -> Option<Vec<u8>> {
-    let mut path = Vec::with_capacity(raw.len());
-    // Where the segment that is being read starts.
-    let mut segment = 1;
-    let mut rest = raw.strip_prefix(b"/")?;
-    path.push(b'/');
-    loop {
-        let byte;
-        (byte, rest) = match rest {
-            [b'%', high, low, rest @ ..] => (Some(hex(*high)? << 4 | hex(*low)?), rest),
-            [b'%', ..] => return None,
-            [byte, rest @ ..] => (Some(*byte), rest),
-            [] => (None, rest),
-        };
-        match byte {
-            Some(0) => return None,
-            Some(b'/') | None => {
-                match &path[segment..] {
-                    b"." => path.truncate(segment),
-                    b".." => path.truncate(memchr::memrchr(b'/', &path[..segment - 1])? + 1),
-                    b"" if merge_slashes => {}
-                    _ => path.extend(byte),
-                }
-                segment = path.len();
-            }
-            Some(byte) => path.push(byte),
-        }
-        if byte.is_none() {
-            return Some(path);
-        }
     }
 }
 

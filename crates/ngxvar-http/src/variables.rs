@@ -1,7 +1,7 @@
 use http::HeaderValue;
 use ngxvar::{Error, Scope, Template};
 
-use crate::{HeaderError, Http, LogFormat, RenderHeader, Request};
+use crate::{BadRequest, HeaderError, Http, LogFormat, RenderHeader, Request};
 
 /// A request together with its scope, for a host's per-request context.
 ///
@@ -68,6 +68,32 @@ impl Variables {
     /// As for [`LogFormat::append`].
     pub fn log(&mut self, format: &LogFormat, out: &mut Vec<u8>) -> Result<(), Error> {
         format.append(&mut self.scope, &self.request, out)
+    }
+
+    /// Calls [`Request::set_uri`], and [drops](Scope::invalidate_computed) what was cached.
+    ///
+    /// # Errors
+    /// As for that method.
+    pub fn set_uri(&mut self, path_and_query: impl AsRef<[u8]>) -> Result<(), BadRequest> {
+        self.request.set_uri(path_and_query).map(|()| self.scope.invalidate_computed())
+    }
+
+    /// Calls [`Request::set_header`], and [drops](Scope::invalidate_computed) what was cached.
+    ///
+    /// # Errors
+    /// As for that method.
+    pub fn set_header(
+        &mut self,
+        name: impl AsRef<[u8]>,
+        value: impl AsRef<[u8]>,
+    ) -> Result<(), BadRequest> {
+        self.request.set_header(name, value).map(|()| self.scope.invalidate_computed())
+    }
+
+    /// Calls [`Request::remove_header`], and [drops](Scope::invalidate_computed) what was cached.
+    pub fn remove_header(&mut self, name: impl AsRef<[u8]>) {
+        self.request.remove_header(name);
+        self.scope.invalidate_computed();
     }
 
     /// The request.

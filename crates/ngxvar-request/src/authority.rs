@@ -1,18 +1,51 @@
 //! The host and port that a client names.
 
-#![allow(missing_docs)]
-
 use ngxvar_conf::compile::number;
 
-#[derive(Clone, Debug)]
-pub struct Authority {
-    /// In lower case, without a final dot.
-    pub host: Vec<u8>,
+use crate::BadRequest;
+use crate::scan::any_pair;
+
+/// A checked `Host` header, or the same part of an absolute target.
+#[derive(Clone, Copy, Debug)]
+pub struct Authority<'a> {
+    /// In the client's case, without a final dot.
+    pub host: &'a [u8],
+    /// Never zero.
     pub port: Option<u16>,
 }
 
-impl Authority {
-    pub fn parse(text: &[u8]) -> Option<Self> {
+/// Whether the text is its own `$host` beyond doubt: a name in lower case, with no port.
+#[inline]
+pub fn is_plain_host(text: &[u8]) -> bool {
+    let is_plain =
+        |byte: u8| (byte.wrapping_sub(b'a') < 26) | (byte.wrapping_sub(b'0') < 10) | (byte == b'-');
+    let is_odd = |byte, next| !(is_plain(byte) | ((byte == b'.') & (next != b'.')));
+    text.last().is_some_and(|&last| is_plain(last)) && !any_pair(text, is_odd)
+}
+
+impl<'a> Authority<'a> {
+    /// Reads a `Host` header.
+    ///
+    /// # Errors
+    /// It is malformed.
+    #[inline]
+    pub fn of_header(text: &'a [u8]) -> Result<Self, BadRequest> {
+        if is_plain_host(text) {
+            return Ok(Self { host: text, port: None });
+        }
+        Self::parse(text).ok_or(BadRequest::new("the Host header is malformed"))
+    }
+
+    /// Reads what follows the scheme in a request line, where nginx allows less.
+    ///
+    /// # Errors
+    /// It is malformed.
+    pub fn of_target(text: &'a [u8]) -> Result<Self, BadRequest> {
+        let plain = text.iter().all(|byte| byte.is_ascii_alphanumeric() || b".-:[]".contains(byte));
+        Self::parse(text).filter(|_| plain).ok_or(BadRequest::new("the target's host is malformed"))
+    }
+
+    fn parse(text: &'a [u8]) -> Option<Self> {
         let (host, port) = split_port(text)?;
         let name = match host {
             [b'[', literal @ .., b']'] => literal,
@@ -28,7 +61,7 @@ impl Authority {
             Some(digits) => Some(number(digits)?).filter(|&port| port != 0),
         };
         let host = host.strip_suffix(b".").unwrap_or(host);
-        (!host.is_empty()).then(|| Self { host: host.to_ascii_lowercase(), port })
+        (!host.is_empty()).then_some(Self { host, port })
     }
 }
 

@@ -1,22 +1,82 @@
-//! nginx's HTTP variables and log formats, for [`ngxvar`].
+//! nginx's HTTP variables and log formats, read from the host's own request where it lies.
+//!
+//! ```
+//! use ngxvar_request::{Connection, RequestRef, http};
+//!
+//! let mut builder = RequestRef::builder();
+//! let key = builder.template("$host$uri:$arg_page")?;
+//! let engine = builder.build()?; // once; threads share it
+//!
+//! let request = http::Request::get("/a/../b?page=2").header("Host", "Example.com").body(())?;
+//! let connection = Connection::new();
+//! let view = RequestRef::new(&request, &connection);
+//! assert_eq!(engine.scope().render_string(&key, &view)?, "example.com/b:2");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! - [`RequestRef`] borrows an [`http::Request`]. For another type, implement [`HttpContext`] and
+//!   call [`builder`].
+//! - [`Definitions`] loads `map`, `geo`, `split_clients` and `log_format` from config text.
+//! - [`RealIp`] takes the client's address from trusted proxies.
+//!
+//! Nothing is copied, decoded or checked until a variable asks. A malformed path or host is then
+//! the error of `$uri` or `$host`, with a [`BadRequest`] as its cause.
+//!
+//! # Features
+//!
+//! - `regex` (default): regexes through PCRE2.
+//! - `tower`: the module `layer`, which writes access logs and response headers.
+//! - `axum`: that layer finds the peer, the original URI and the matched route by itself.
+//! - `serde`: templates in the host's own config, as `ngxvar::TemplateSource`.
 
 #![forbid(unsafe_code)]
 #![deny(missing_docs, missing_debug_implementations)]
 
 mod authority;
+mod bad_request;
+mod borrowed;
+mod builtins;
 mod connection;
+mod context;
 mod environment;
+mod header_name;
 mod header_value;
 mod live;
+mod log_format;
+mod path;
+mod scan;
+mod target;
+mod upstream;
 
+pub use bad_request::BadRequest;
+pub use borrowed::RequestRef;
+pub use builtins::supplied::host_supplied;
+pub use builtins::{builder, builder_with_limits};
 pub use connection::Connection;
+pub use context::{HttpContext, HttpHost};
 pub use environment::{Environment, FileKind};
+pub use header_name::HeaderNames;
 pub use header_value::{HeaderError, RenderHeader};
 pub use live::Live;
+pub use log_format::LogFormat;
+pub use path::Slashes;
+pub use target::Target;
+pub use upstream::UpstreamAttempt;
+pub use {http, ngxvar, ngxvar_conf};
 
 /// What `ngxvar-http` builds on. It is not public API, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::authority::{Authority, split_port};
+    pub use crate::builtins::HOSTNAME;
+    pub use crate::builtins::client::{Client, define_client, define_peer};
+    pub use crate::builtins::headers::BasicCredentials;
+    pub use crate::builtins::table::{
+        Added, CACHED, LIVE, Out, SETTABLE, Table, Written, write_number,
+    };
+    pub use crate::context::Checked;
     pub use crate::environment::System;
+    pub use crate::header_name::{skip_spaces, trim_spaces};
+    pub use crate::path::{hex, is_normal, normalise};
+    pub use crate::target::{protocol, split_query};
 }

@@ -66,7 +66,7 @@ impl Run<'_> {
                 Ok(Phase::Finish(401))
             }
             status => {
-                let uri = Printable::new(&frame.uri);
+                let uri = Printable::new(&*frame.uri);
                 self.record(ExchangeError::unanswerable(format_args!(
                     "the auth subrequest {uri} answered {status}"
                 )));

@@ -4,8 +4,10 @@ use std::ops::RangeBounds;
 
 use ngxvar::{Origin, Printable, Template};
 use ngxvar_conf::Directive;
+use ngxvar_request::internal::{Added, SETTABLE};
 
 use crate::ExchangeError;
+use crate::builtins::Rows;
 use crate::config::{Handler, Loading, Outcome, items, push};
 use crate::exchange::{Next, Phase, Role, Run, Subrequest};
 use crate::uri::split_untrusted;
@@ -76,6 +78,12 @@ fn load(
     }
     push(&mut loading.settings().commands, Command { verb, args, origin: directive.origin() });
     Ok(())
+}
+
+pub(crate) fn define(table: Rows<'_, '_>) -> Added {
+    table.field("echo_client_request_method", SETTABLE, |r| Some(r.client_method()))?;
+    table.field("echo_request_method", SETTABLE, |r| Some(&r.current.method))?;
+    table.field("echo_request_uri", SETTABLE, |r| Some(r.path()).filter(|path| !path.is_empty()))
 }
 
 impl Run<'_> {

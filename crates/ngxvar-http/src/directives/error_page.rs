@@ -85,7 +85,7 @@ impl Run<'_> {
         let target = self.render(&page.target)?;
         let frame = &mut self.request.current;
         match target.first() {
-            Some(b'/') if frame.method != b"HEAD" => frame.method = b"GET".to_vec(),
+            Some(b'/') if frame.method != b"HEAD" => frame.method.set(b"GET"),
             Some(b'/' | b'@') => {}
             _ => {
                 frame.answer.error = Some(match page.status {

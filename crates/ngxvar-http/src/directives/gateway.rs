@@ -3,12 +3,15 @@
 use ngxvar::{Case, Error, Printable};
 use ngxvar_conf::Directive;
 
+use ngxvar_request::internal::{Added, Out, Written};
+
 use super::setting::once;
 use super::upstream::load_pass;
 use super::{Param, Pass};
+use crate::builtins::{Rows, UNLISTED};
 use crate::config::{Loading, Outcome, items, push};
 use crate::exchange::{Next, Phase, Run, check_headers};
-use crate::{ExchangeError, Gateway, Protocol, Request, Step, TraceKind};
+use crate::{ExchangeError, Gateway, Http, Protocol, Request, Step, TraceKind};
 
 pub(crate) fn load(
     loading: &mut Loading<'_>,
@@ -56,8 +59,27 @@ pub(crate) fn load_split_path_info(
     once(directive, &mut loading.settings().fastcgi_split_path_info, regex)
 }
 
-/// `$fastcgi_script_name` and `$fastcgi_path_info`.
-pub(crate) fn split_script_path(request: &Request) -> Result<(&[u8], &[u8]), Error> {
+pub(crate) fn define(table: Rows<'_, '_>) -> Added {
+    table.fallible("fastcgi_script_name", UNLISTED, write_script_name)?;
+    table.fallible("fastcgi_path_info", UNLISTED, |request, out| {
+        out.write(split_script_path(request)?.1);
+        Ok(())
+    })
+}
+
+fn write_script_name(request: &Request, out: Out<'_, '_, Http>) -> Written {
+    let (script, _) = split_script_path(request)?;
+    out.write(script);
+    if let Some(index) = request.block().and_then(|block| block.settings.fastcgi_index.as_ref())
+        && script.ends_with(b"/")
+    {
+        out.write(&**index);
+    }
+    Ok(())
+}
+
+/// The script's path, and what follows it.
+fn split_script_path(request: &Request) -> Result<(&[u8], &[u8]), Error> {
     let path = request.path();
     let regex = request.block().and_then(|block| block.settings.fastcgi_split_path_info.as_ref());
     Ok(match regex.map(|regex| regex.find_groups(path)).transpose()?.flatten().as_deref() {

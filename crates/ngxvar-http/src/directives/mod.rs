@@ -25,7 +25,6 @@ pub(crate) use access_log::AccessLog;
 pub(crate) use echo::Command;
 pub(crate) use error_page::ErrorPage;
 pub(crate) use files::Types;
-pub(crate) use gateway::split_script_path;
 pub(crate) use headers::{AddHeader, HeaderInheritance, merge_headers};
 pub(crate) use listen::{Address, Listener, gather_listeners};
 pub(crate) use location::{LocationKind, Locations};

@@ -1,12 +1,15 @@
 //! `proxy_pass`: the request that the host is to send.
 
 use http::Method;
-use ngxvar::{Escape, Printable};
+use ngxvar::{Escape, Flags, Printable};
 use ngxvar_conf::Directive;
+
+use ngxvar_request::internal::{Added, write_number};
 
 use super::setting::once;
 use super::upstream::{Url, load_pass};
 use super::{LocationKind, Param, Pass};
+use crate::builtins::{Rows, UNLISTED};
 use crate::config::{BlockKind, Loading, Outcome, Switch, items, push};
 use crate::exchange::{Next, Phase, Role, Run, check_headers};
 use crate::headers::is_one_word;
@@ -57,6 +60,14 @@ pub(crate) fn load_cache(loading: &mut Loading<'_>, directive: &Directive<'_>) -
     once(directive, &mut loading.settings().proxy_cache, switch)
 }
 
+pub(crate) fn define(table: Rows<'_, '_>) -> Added {
+    let flags = UNLISTED | Flags::CHANGEABLE;
+    table.field("proxy_host", flags, |r| Some(&r.current.upstream.proxy.as_ref()?.0))?;
+    table.text("proxy_port", flags, |r, out| {
+        r.current.upstream.proxy.iter().for_each(|&(_, port)| write_number(port.into(), out));
+    })
+}
+
 fn check_request_line(method: &[u8], target: &[u8]) -> Result<Method, ExchangeError> {
     Method::from_bytes(method).ok().filter(|_| is_one_word(target)).ok_or_else(|| {
         let target = Printable::new(target);
@@ -99,7 +110,7 @@ impl Run<'_> {
         let method = settings
             .proxy_method
             .as_ref()
-            .map_or(Ok(self.request.current.method.clone()), |method| self.render(method))?;
+            .map_or(Ok(self.request.current.method.to_vec()), |method| self.render(method))?;
         let headers = self.proxy_headers(&url, with_body)?;
         let late_key = (!is_cached && settings.proxy_cache_key.is_some())
             .then(|| self.cache_key(&url, &target))

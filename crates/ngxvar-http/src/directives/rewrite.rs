@@ -64,7 +64,7 @@ impl Rewrite {
         scope: &mut Scope<Http>,
         request: &mut Request,
     ) -> Result<Flow, HandlerError> {
-        if !scope.matches(&self.regex, &request.current.uri)? {
+        if !scope.matches(&self.regex, request.path())? {
             scope.clear_captures();
             request.note_statement(TraceKind::Rewrite, |_| {
                 format!("rewrite {} does not match", Printable::new(self.regex.pattern()))
@@ -94,24 +94,23 @@ impl Rewrite {
         request: &mut Request,
         escape: Escape,
     ) -> Result<(), HandlerError> {
-        let [mut uri, mut args] = mem::take(&mut request.scratch);
-        uri.clear();
-        args.clear();
-        scope.render(&self.path, request, &mut uri)?;
+        let mut both = mem::take(&mut request.scratch);
+        both.clear();
+        scope.render(&self.path, request, &mut both)?;
+        let path_length = both.len();
         if let Some(query) = &self.query {
-            scope.render_escaped(query, request, escape, &mut args)?;
+            scope.render_escaped(query, request, escape, &mut both)?;
+            append_query(&mut both, b'&', if self.keeps_args { request.query() } else { b"" });
         }
 
-        let current = &mut request.current;
+        let (current, (path, query)) = (&mut request.current, both.split_at(path_length));
+        current.uri.set(path);
         match (&self.query, self.keeps_args) {
             (None, true) => {}
-            (None, false) => current.args.bytes.clear(),
-            (Some(_), keeps_args) => {
-                append_query(&mut args, b'&', if keeps_args { &current.args.bytes } else { b"" });
-                args = current.args.replace(args);
-            }
+            (None, false) => current.args.bytes.set(b""),
+            (Some(_), _) => current.args.set(Some(query)),
         }
-        request.scratch = [mem::replace(&mut current.uri, uri), args];
+        request.scratch = both;
         request.note_statement(TraceKind::Rewrite, |it| format!("rewrite to {}", it.shown_uri()));
         Ok(())
     }

@@ -4,11 +4,14 @@ use ngxvar::Template;
 use ngxvar_conf::compile::path_of;
 use ngxvar_conf::{Directive, Word};
 
+use ngxvar_request::internal::{Added, LIVE, Out, Written};
+
 use super::LocationKind;
+use crate::builtins::Rows;
 use crate::config::{BlockKind, Loading, Outcome};
 use crate::exchange::Run;
 use crate::request::Frame;
-use crate::{ExchangeError, FileKind, Request};
+use crate::{ExchangeError, FileKind, Http, Request};
 
 #[derive(Clone)]
 pub(crate) struct Root {
@@ -62,6 +65,27 @@ fn store(loading: &mut Loading<'_>, word: &Word<'_>, text: &[u8], replaces: Repl
         Some(_) => Err(word.error("this block already has a `root` or an `alias`")),
         None => Ok(()),
     }
+}
+
+pub(crate) fn define(table: Rows<'_, '_>) -> Added {
+    table.fallible("document_root", LIVE, |r, out| write_path(RootPart::Root, r, out))?;
+    table.fallible("realpath_root", LIVE, |r, out| write_path(RootPart::Root, r, out))?;
+    table.fallible("request_filename", LIVE, |r, out| write_path(RootPart::File, r, out))
+}
+
+fn write_path(part: RootPart, request: &Request, out: Out<'_, '_, Http>) -> Written {
+    let Some(((site, _), block)) = request.site.as_ref().zip(request.block()) else {
+        return Ok(());
+    };
+    let root = site.root(block);
+    out.render(&root.path, request)?;
+    let written = out.written_mut().to_vec();
+    out.clear();
+    // Under an alias, a rewritten path has no file name.
+    if let Ok(path) = root.complete(written, part, &site.prefix, &request.current) {
+        out.write(path);
+    }
+    Ok(())
 }
 
 impl Root {

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use ngxvar::{Case, Origin, Regex};
 use ngxvar_conf::{Diagnostic, Directive, Word};
+use ngxvar_request::internal::HOSTNAME;
 
 use super::listen::Listen;
-use crate::builtins::HOSTNAME;
 use crate::config::{BlockKind, Loading, Outcome, Place, Server, ServerId, Text};
 
 /// What is needed of a server until all are known.

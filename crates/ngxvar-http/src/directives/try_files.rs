@@ -94,14 +94,14 @@ impl Run<'_> {
         let replaces = self.site.root(self.block()).replaces;
         let frame = &mut self.request.current;
         match (replaces, found) {
-            (Replaces::Nothing, _) => frame.uri = name,
+            (Replaces::Nothing, _) => frame.uri.set(&name),
             (Replaces::Everything, Wanted::File) => {
-                (frame.uri, frame.route.extends_alias) = (name, true)
+                (frame.uri, frame.route.extends_alias) = (name[..].into(), true)
             }
             (Replaces::Everything, Wanted::Folder) => {}
             (Replaces::Prefix(length), _) => {
-                frame.uri.truncate(length);
-                frame.uri.extend(name);
+                let prefix = frame.uri.get(..length).unwrap_or(&frame.uri);
+                frame.uri = [prefix, &name].concat()[..].into();
             }
         }
     }

@@ -151,7 +151,7 @@ impl Run<'_> {
             return Ok(self.refuse_uri(uri, Phase::Finish(404)));
         };
         if self.request.current.method != b"HEAD" {
-            self.request.current.method = b"GET".to_vec();
+            self.request.current.method.set(b"GET");
         }
         Ok(self.redirect_inside(("X-Accel-Redirect", None), path, args))
     }

@@ -71,7 +71,7 @@ impl Exchange {
         connection: Connection,
         recorder: Option<Recorder>,
     ) -> Self {
-        let (mut request, headers) = Request::unparsed(head, connection);
+        let (mut request, lines) = Request::unparsed(head, connection);
         let mut scope = config.engine.scope();
         if let Some(recorder) = recorder {
             recorder.attach(&mut scope, &mut request);
@@ -79,7 +79,7 @@ impl Exchange {
         let site = Arc::clone(&config.site);
         let (phase, error) = match site.listener_for(&request.connection) {
             Some(listener) => {
-                let admitted = start::admit(&site, listener, &mut request, headers, &mut scope);
+                let admitted = start::admit(&site, listener, &mut request, lines, &mut scope);
                 (start::first_phase(&admitted), admitted.err())
             }
             None => (

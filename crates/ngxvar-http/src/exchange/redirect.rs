@@ -46,7 +46,7 @@ impl Run<'_> {
             return Phase::Finish(500);
         }
         let frame = &mut self.request.current;
-        frame.uri = uri;
+        frame.uri.set(&uri);
         frame.args.set(args);
         frame.upstream.proxy = None;
         frame.route = crate::request::Route { is_internal: true, ..Default::default() };

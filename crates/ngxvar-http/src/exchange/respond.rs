@@ -62,7 +62,7 @@ impl Run<'_> {
             _ if settings.server_name_in_redirect == Some(Switch::On) => {
                 request.server_name().to_vec()
             }
-            (Some(authority), _) => authority.host.clone(),
+            (Some(authority), _) => authority.host().to_vec(),
             (None, Some(local)) if local.is_ipv6() => format!("[{}]", local.ip()).into_bytes(),
             (None, Some(local)) => local.ip().to_string().into_bytes(),
             (None, None) => return,

@@ -4,19 +4,20 @@ use std::sync::Arc;
 
 use http::{StatusCode, Version};
 use ngxvar::{Printable, Scope};
+use ngxvar_request::{HeaderNames, Slashes};
 
 use super::Phase;
 use crate::config::{ServerId, Site, Switch};
 use crate::directives::Listener;
-use crate::request::HeaderNames;
-use crate::{BadRequest, ExchangeError, Headers, Http, Request, TraceKind};
+use crate::request::UncheckedLines;
+use crate::{BadRequest, ExchangeError, Http, Request, TraceKind};
 
 /// Parses the request and gives it a server. On an error it still has the server known so far.
 pub(super) fn admit(
     site: &Arc<Site>,
     listener: &Listener,
     request: &mut Request,
-    headers: Headers,
+    lines: UncheckedLines,
     scope: &mut Scope<Http>,
 ) -> Result<(), ExchangeError> {
     let settings = |server: ServerId| &site.block(site.servers[server.0].block).settings;
@@ -32,8 +33,11 @@ pub(super) fn admit(
         request.connection = std::mem::take(&mut request.connection).tls();
     }
     let mut chosen = Ok(listener.default);
-    let merge_slashes = settings(listener.default).merge_slashes != Some(Switch::Off);
-    let parsed = request.parse(headers, merge_slashes, names(listener.default), |host| {
+    let slashes = match settings(listener.default).merge_slashes {
+        Some(Switch::Off) => Slashes::Keep,
+        _ => Slashes::Merge,
+    };
+    let parsed = request.parse(lines, slashes, names(listener.default), |host| {
         chosen = listener.server_for(host, scope);
         names(*chosen.as_ref().unwrap_or(&listener.default))
     });
@@ -58,10 +62,8 @@ fn check_for_server(request: &Request) -> Result<(), BadRequest> {
         return Err(BadRequest::new("there is no Host header"));
     }
     if matches!(&*request.current.method, b"TRACE" | b"CONNECT") {
-        return Err(BadRequest {
-            status: StatusCode::METHOD_NOT_ALLOWED,
-            reason: "TRACE and CONNECT are never served",
-        });
+        let reason = "TRACE and CONNECT are never served";
+        return Err(BadRequest::with_status(StatusCode::METHOD_NOT_ALLOWED, reason));
     }
     Ok(())
 }
@@ -69,7 +71,7 @@ fn check_for_server(request: &Request) -> Result<(), BadRequest> {
 pub(super) fn first_phase(admitted: &Result<(), ExchangeError>) -> Phase {
     match admitted {
         Ok(()) => Phase::ServerScript,
-        Err(ExchangeError::BadRequest(bad)) => Phase::Finish(bad.status.as_u16()),
+        Err(ExchangeError::BadRequest(bad)) => Phase::Finish(bad.status().as_u16()),
         Err(_) => Phase::Finish(500),
     }
 }

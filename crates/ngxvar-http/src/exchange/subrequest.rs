@@ -32,7 +32,8 @@ impl Run<'_> {
 
         let Subrequest { role, method, uri, args, origin } = subrequest;
         let route = Route { is_internal: true, ..Route::default() };
-        let mut frame = Frame { method: method.to_vec(), uri, route, ..Frame::default() };
+        let mut frame =
+            Frame { method: method.into(), uri: uri[..].into(), route, ..Frame::default() };
         frame.args.set(args);
         self.request.parents.push(mem::replace(&mut self.request.current, frame));
         self.state.task.phase = resume;

@@ -1,14 +1,15 @@
 //! What belongs to one request or subrequest, and changes as it is evaluated.
 
-use std::time::Duration;
+use ngxvar_request::UpstreamAttempt;
 
+use super::Short;
 use crate::Headers;
 use crate::config::{BlockId, Handler};
 
 #[derive(Clone, Default)]
 pub(crate) struct Frame {
-    pub(crate) method: Vec<u8>,
-    pub(crate) uri: Vec<u8>,
+    pub(crate) method: Short<8>,
+    pub(crate) uri: Short<64>,
     pub(crate) args: Args,
     pub(crate) route: Route,
     pub(crate) answer: Answer,
@@ -18,7 +19,7 @@ pub(crate) struct Frame {
 /// The query. Emptied is different from absent, which a log shows as `-`.
 #[derive(Clone, Default)]
 pub(crate) struct Args {
-    pub(crate) bytes: Vec<u8>,
+    pub(crate) bytes: Short<64>,
     is_present: bool,
 }
 
@@ -28,17 +29,9 @@ impl Args {
         self.is_present.then_some(&self.bytes)
     }
 
-    /// Swaps buffers instead of copying.
-    #[inline]
-    pub(crate) fn replace(&mut self, bytes: Vec<u8>) -> Vec<u8> {
-        self.is_present = true;
-        std::mem::replace(&mut self.bytes, bytes)
-    }
-
     #[inline]
     pub(crate) fn set(&mut self, args: Option<&[u8]>) {
-        self.bytes.clear();
-        self.bytes.extend_from_slice(args.unwrap_or_default());
+        self.bytes.set(args.unwrap_or_default());
         self.is_present = args.is_some();
     }
 }
@@ -91,14 +84,6 @@ impl Answer {
 pub(crate) struct Upstream {
     /// `$proxy_host` and `$proxy_port`.
     pub(crate) proxy: Option<(Vec<u8>, u16)>,
-    pub(crate) attempts: Vec<Attempt>,
+    pub(crate) attempts: Vec<UpstreamAttempt>,
     pub(crate) headers: Headers,
-}
-
-#[derive(Clone)]
-pub(crate) struct Attempt {
-    pub(crate) address: Option<String>,
-    pub(crate) status: u16,
-    pub(crate) length: Option<u64>,
-    pub(crate) time: Option<Duration>,
 }

@@ -1,5 +1,6 @@
 use http::header::HOST;
 use http::{HeaderMap, Method, Uri, Version};
+use ngxvar_request::{HeaderNames, Slashes, Target};
 
 use crate::Headers;
 
@@ -14,32 +15,37 @@ use crate::Headers;
 /// ```
 #[derive(Clone, Debug)]
 pub struct RequestHead {
-    pub(crate) method: Vec<u8>,
-    pub(crate) target: Vec<u8>,
-    pub(crate) version: Version,
-    pub(crate) headers: Headers,
-    pub(crate) merge_slashes: bool,
-    pub(crate) names: HeaderNames,
+    /// The method, a space and the target, with room for the protocol.
+    pub(super) line: Vec<u8>,
+    pub(super) method_length: usize,
+    pub(super) version: Version,
+    pub(super) lines: UncheckedLines,
+    pub(super) slashes: Slashes,
+    pub(super) names: HeaderNames,
 }
 
-/// Which header names reach the variables. The other lines are dropped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum HeaderNames {
-    Plain,
-    WithUnderscores,
-    Any,
+#[derive(Clone, Debug)]
+pub(crate) struct UncheckedLines {
+    pub(super) headers: Headers,
+    /// The `http` crate has held all of it to HTTP's grammar.
+    pub(super) is_typed: bool,
 }
 
 impl RequestHead {
     /// An HTTP/1.1 request with no headers.
     pub fn new(method: impl AsRef<[u8]>, target: impl AsRef<[u8]>) -> Self {
-        Self::of(method.as_ref(), target.as_ref().to_vec(), Version::HTTP_11, Headers::new())
+        let (method, target) = (method.as_ref(), target.as_ref());
+        let lines = UncheckedLines { headers: Headers::new(), is_typed: false };
+        let mut head = Self::of(method, target.len(), Version::HTTP_11, lines);
+        head.line.extend_from_slice(target);
+        head
     }
 
     /// Adds a header line.
     #[must_use]
     pub fn header(mut self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Self {
-        self.headers.append(name, value);
+        self.lines.headers.append(name, value);
+        self.lines.is_typed = false;
         self
     }
 
@@ -53,7 +59,7 @@ impl RequestHead {
     /// Keeps `//` in `$uri`, as `merge_slashes off` does. A config decides this for itself.
     #[must_use]
     pub fn keep_slashes(mut self) -> Self {
-        self.merge_slashes = false;
+        self.slashes = Slashes::Keep;
         self
     }
 
@@ -65,35 +71,30 @@ impl RequestHead {
         self
     }
 
-    fn of(method: &[u8], target: Vec<u8>, version: Version, headers: Headers) -> Self {
-        Self {
-            method: method.to_vec(),
-            target,
-            version,
-            headers,
-            merge_slashes: true,
-            names: HeaderNames::Plain,
-        }
+    /// A head whose target is still to be written.
+    #[inline]
+    fn of(method: &[u8], target_length: usize, version: Version, lines: UncheckedLines) -> Self {
+        let mut line = Vec::with_capacity(method.len() + target_length + "  HTTP/1.1".len());
+        line.extend_from_slice(method);
+        line.push(b' ');
+        let (slashes, names) = (Slashes::Merge, HeaderNames::Plain);
+        Self { line, method_length: method.len(), version, lines, slashes, names }
     }
 
     fn of_typed(method: &Method, uri: &Uri, version: Version, map: &HeaderMap) -> Self {
-        let mut headers = Headers::from(map);
-        let path = || uri.path_and_query().map_or("/", |path| path.as_str()).into();
-        let target = match uri.authority() {
-            None => path(),
-            Some(_) if version < Version::HTTP_2 => uri.to_string().into_bytes(),
-            Some(authority) => {
-                // A Host header that disagrees with the authority stays, and is refused as a repeat.
-                let agrees = |host: &http::HeaderValue| {
-                    host.as_bytes().eq_ignore_ascii_case(authority.as_str().as_bytes())
-                };
-                if !map.get(HOST).is_some_and(agrees) {
-                    headers.append(HOST, authority.as_str());
-                }
-                path()
-            }
-        };
-        Self::of(method.as_str().as_bytes(), target, version, headers)
+        let (mut headers, target) = (Headers::from(map), Target::from(uri));
+        // A Host header that disagrees with the authority stays, and is refused as a repeat.
+        if let Some(authority) = target.authority().filter(|_| version >= Version::HTTP_2)
+            && !map.get(HOST).is_some_and(|host| host.as_bytes().eq_ignore_ascii_case(authority))
+        {
+            headers.append(HOST, authority);
+        }
+        let mut length = 0;
+        target.spell(version, |piece| length += piece.len());
+        let lines = UncheckedLines { headers, is_typed: true };
+        let mut head = Self::of(method.as_str().as_bytes(), length, version, lines);
+        target.spell(version, |piece| head.line.extend_from_slice(piece));
+        head
     }
 }
 

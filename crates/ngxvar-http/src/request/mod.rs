@@ -1,46 +1,34 @@
 //! The context that the built-in variables read.
 
+mod context;
 mod frame;
 mod head;
 mod parse;
 mod reply;
+mod short;
 
 use std::fmt;
+use std::net::SocketAddr;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-pub(crate) use frame::{Answer, Attempt, Frame, Route};
-pub(crate) use head::HeaderNames;
+pub(crate) use frame::{Answer, Frame, Route};
 pub use head::RequestHead;
+pub(crate) use head::UncheckedLines;
 use http::{HeaderMap, StatusCode, Version};
 use ngxvar::Printable;
 use ngxvar_conf::compile::number;
-pub(crate) use ngxvar_request::internal::{Authority, split_port};
+pub(crate) use ngxvar_request::internal::split_port;
+use ngxvar_request::internal::{Authority, protocol, split_query};
+use ngxvar_request::{HeaderNames, Slashes, UpstreamAttempt};
+use parse::NamedHost;
 pub use reply::Reply;
+use short::Short;
 
 use crate::config::{Block, ServerId, Site};
 use crate::trace::Recorder;
-use crate::{Connection, Headers};
-
-/// Why nginx would refuse a request before any config applies.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("bad request: {reason}")]
-pub struct BadRequest {
-    pub(crate) status: StatusCode,
-    pub(crate) reason: &'static str,
-}
-
-impl BadRequest {
-    pub(crate) const fn new(reason: &'static str) -> Self {
-        Self { status: StatusCode::BAD_REQUEST, reason }
-    }
-
-    /// The status to answer with.
-    pub fn status(&self) -> StatusCode {
-        self.status
-    }
-}
+use crate::{BadRequest, Connection, Headers};
 
 /// A checked request, its connection, and its response once there is one. It borrows nothing.
 ///
@@ -64,13 +52,15 @@ pub struct Request {
     target: Range<usize>,
     request_uri: Option<Range<usize>>,
     query: Option<Range<usize>>,
-    /// The normalised path that the client asked for.
-    path: Vec<u8>,
+    raw_path: Range<usize>,
+    slashes: Slashes,
     pub(crate) has_escapes: bool,
     has_plus: bool,
     has_absolute_target: bool,
+    /// Some header has a name that nginx would drop by default.
+    has_odd_names: bool,
     pub(crate) version: Version,
-    pub(crate) authority: Option<Authority>,
+    pub(crate) authority: Option<NamedHost>,
     pub(crate) headers: Headers,
     pub(crate) connection: Connection,
     pub(crate) started: SystemTime,
@@ -84,7 +74,7 @@ pub struct Request {
     pub(crate) site: Option<(Arc<Site>, ServerId)>,
     pub(crate) recorder: Option<Recorder>,
     /// Where a rewrite builds its result, kept so that a reused request does not allocate.
-    pub(crate) scratch: [Vec<u8>; 2],
+    pub(crate) scratch: Vec<u8>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -105,24 +95,31 @@ impl Request {
         verdict.map(|()| request)
     }
 
+    #[inline]
     pub(crate) fn as_far_as_sound(
         head: RequestHead,
         connection: Connection,
     ) -> (Self, Result<(), BadRequest>) {
-        let (merge_slashes, names) = (head.merge_slashes, head.names);
-        let (mut request, headers) = Self::unparsed(head, connection);
-        let verdict = request.parse(headers, merge_slashes, names, |_| names);
+        let (slashes, names) = (head.slashes, head.names);
+        let (mut request, lines) = Self::unparsed(head, connection);
+        let verdict = request.parse(lines, slashes, names, |_| names);
         (request, verdict)
     }
 
-    pub(crate) fn unparsed(head: RequestHead, connection: Connection) -> (Self, Headers) {
-        let RequestHead { method, target, version, headers, .. } = head;
+    #[inline]
+    pub(crate) fn unparsed(head: RequestHead, connection: Connection) -> (Self, UncheckedLines) {
+        let RequestHead { mut line, method_length, version, lines, slashes, .. } = head;
+        let target = method_length + 1..line.len();
+        line.push(b' ');
+        line.extend_from_slice(protocol(version).as_bytes());
         let request = Self {
-            line: [&method, &target, protocol(version).as_bytes()].join(&b' '),
-            target: method.len() + 1..method.len() + 1 + target.len(),
+            line,
+            target,
             request_uri: None,
             query: None,
-            path: Vec::new(),
+            raw_path: 0..0,
+            slashes,
+            has_odd_names: false,
             has_escapes: false,
             has_plus: false,
             has_absolute_target: false,
@@ -131,7 +128,7 @@ impl Request {
             headers: Headers::new(),
             started: connection.world().now(),
             connection,
-            current: Frame { method, ..Frame::default() },
+            current: Frame::default(),
             parents: Vec::new(),
             progress: Progress::default(),
             supplied: Vec::new(),
@@ -140,7 +137,27 @@ impl Request {
             recorder: None,
             scratch: Default::default(),
         };
-        (request, headers)
+        (request, lines)
+    }
+
+    /// The method; in a subrequest, that of the subrequest.
+    pub fn method(&self) -> &[u8] {
+        &self.current.method
+    }
+
+    /// The protocol version.
+    pub fn version(&self) -> Version {
+        self.version
+    }
+
+    /// The connection.
+    pub fn connection(&self) -> &Connection {
+        &self.connection
+    }
+
+    /// The client's address.
+    pub fn remote_addr(&self) -> Option<SocketAddr> {
+        self.connection.remote_addr()
     }
 
     /// The current `$uri`.
@@ -158,8 +175,9 @@ impl Request {
         &self.headers
     }
 
-    /// Replaces a request header. A value that was cached from the old one stays until it is
-    /// [invalidated](ngxvar::Scope::invalidate).
+    /// Replaces a request header. What was cached from the old one stays until it is
+    /// [invalidated](ngxvar::Scope::invalidate_computed), as
+    /// [`Variables::set_header`](crate::Variables::set_header) does.
     ///
     /// # Errors
     /// The line is malformed, or it is a `Host` that is.
@@ -171,10 +189,36 @@ impl Request {
         let (name, value) = (name.as_ref(), value.as_ref());
         parse::check_text(name, value)?;
         if name.eq_ignore_ascii_case(b"host") {
-            self.authority = Some(parse::host_header(value)?);
+            self.authority = Some(Authority::of_header(value)?.into());
         }
+        self.has_odd_names |= !HeaderNames::Plain.allow(name);
         self.headers.remove(name);
         self.headers.append(name, value);
+        Ok(())
+    }
+
+    /// Removes every line of a request header. Cached values stay, as for
+    /// [`set_header`](Self::set_header).
+    pub fn remove_header(&mut self, name: impl AsRef<[u8]>) {
+        if name.as_ref().eq_ignore_ascii_case(b"host") && !self.has_absolute_target {
+            self.authority = None;
+        }
+        self.headers.remove(name);
+    }
+
+    /// Replaces `$uri` and `$args` by a path and a query, which are written as a client would. As
+    /// after a `rewrite`, `$request_uri` and `$request` remain the client's. Cached values stay, as
+    /// for [`set_header`](Self::set_header).
+    ///
+    /// # Errors
+    /// nginx would refuse that target. The request is then as it was.
+    pub fn set_uri(&mut self, path_and_query: impl AsRef<[u8]>) -> Result<(), BadRequest> {
+        parse::check_target(path_and_query.as_ref())?;
+        let (path, query) = split_query(parse::without_fragment(path_and_query.as_ref()));
+        self.current.uri = parse::decoded_path(path, self.slashes)?;
+        self.current.args.set(query.filter(|query| !query.is_empty()));
+        self.current.route.target_is_current = false;
+        self.has_escapes |= path.contains(&b'%');
         Ok(())
     }
 
@@ -184,7 +228,8 @@ impl Request {
     /// `name` is not among the [host-supplied variables](crate::Http::host_supplied).
     pub fn supply(&mut self, name: &str, value: impl Into<Vec<u8>>) -> Result<(), NotSupplied> {
         let name = name.to_ascii_lowercase();
-        if !crate::builtins::is_supplied(&name) {
+        let is_it = |known: &str| name == known || known.ends_with('_') && name.starts_with(known);
+        if !ngxvar_request::host_supplied().any(is_it) {
             return Err(NotSupplied(name));
         }
         self.supplied.retain(|(other, _)| **other != name);
@@ -197,12 +242,10 @@ impl Request {
         let Reply { status, headers, address, body_length, time, .. } = reply.into();
         let headers = headers.trimmed();
         let length = body_length.or_else(|| number(headers.get("content-length")?));
-        self.current.upstream.attempts.push(Attempt {
-            address,
-            status: status.as_u16(),
-            length,
-            time,
-        });
+        let mut attempt = UpstreamAttempt::new(status.as_u16());
+        attempt = address.into_iter().fold(attempt, UpstreamAttempt::address);
+        attempt = length.into_iter().fold(attempt, UpstreamAttempt::body_length);
+        self.current.upstream.attempts.push(time.into_iter().fold(attempt, UpstreamAttempt::time));
         self.current.upstream.headers = headers;
     }
 
@@ -225,7 +268,14 @@ impl Request {
     /// Undoes what scripts did to `$uri` and `$args`, so that the request can be evaluated again.
     #[inline]
     pub fn reset(&mut self) {
-        self.current.uri.clone_from(&self.path);
+        let sent = self.request_uri.as_ref().map(|_| &self.line[self.raw_path.clone()]);
+        let path = sent.and_then(|path| parse::decoded_path(path, self.slashes).ok());
+        self.current.uri = path.unwrap_or_default();
+        self.reset_query_and_route();
+    }
+
+    #[inline]
+    fn reset_query_and_route(&mut self) {
         self.current.args.set(self.query.clone().map(|query| &self.line[query]));
         let target_is_current =
             self.request_uri.as_ref().is_some_and(|uri| self.line[uri.clone()].starts_with(b"/"));
@@ -235,12 +285,6 @@ impl Request {
     pub(crate) fn request_uri(&self) -> Option<&[u8]> {
         let uri = &self.line[self.request_uri.clone()?];
         Some(if uri.is_empty() { b"/" } else { uri })
-    }
-
-    /// False if the request line was refused.
-    #[inline]
-    pub(crate) fn has_line(&self) -> bool {
-        !self.current.method.is_empty()
     }
 
     pub(crate) fn client_method(&self) -> &[u8] {
@@ -276,7 +320,7 @@ impl Request {
 
     #[inline]
     pub(crate) fn host(&self) -> &[u8] {
-        self.authority.as_ref().map_or_else(|| self.server_name(), |authority| &authority.host)
+        self.authority.as_ref().map_or_else(|| self.server_name(), NamedHost::host)
     }
 }
 
@@ -284,16 +328,6 @@ impl Request {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("${} is not a host-supplied variable", Printable::new(.0))]
 pub struct NotSupplied(String);
-
-pub(crate) fn protocol(version: Version) -> &'static str {
-    match version {
-        Version::HTTP_09 => "HTTP/0.9",
-        Version::HTTP_10 => "HTTP/1.0",
-        Version::HTTP_2 => "HTTP/2.0",
-        Version::HTTP_3 => "HTTP/3.0",
-        _ => "HTTP/1.1",
-    }
-}
 
 impl fmt::Debug for Request {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

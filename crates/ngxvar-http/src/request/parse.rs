@@ -3,10 +3,12 @@
 use http::StatusCode;
 use ngxvar_conf::compile::number;
 
-use super::{Authority, BadRequest, HeaderNames, Request};
-use crate::Headers;
-use crate::headers::{breaks_a_line, is_header_name, is_one_word};
-use crate::uri::{normalise, split_query};
+use ngxvar_request::internal::{Authority, is_normal, normalise, split_query};
+use ngxvar_request::{HeaderNames, Slashes};
+
+use super::{Request, Short, UncheckedLines};
+use crate::BadRequest;
+use crate::headers::{breaks_a_line, is_header_name, is_one_word, same_name};
 
 const UNIQUE_HEADERS: [&str; 11] = [
     "host",
@@ -29,79 +31,75 @@ impl Request {
     /// it may have, because those are up to the server that the host picks.
     pub(crate) fn parse(
         &mut self,
-        headers: Headers,
-        merge_slashes: bool,
+        UncheckedLines { headers, is_typed }: UncheckedLines,
+        slashes: Slashes,
         mut names: HeaderNames,
         mut on_host: impl FnMut(&[u8]) -> HeaderNames,
     ) -> Result<(), BadRequest> {
-        self.parse_line(merge_slashes)?;
+        self.slashes = slashes;
+        self.parse_line(is_typed)?;
         if let Some(authority) = &self.authority {
-            names = on_host(&authority.host);
+            names = on_host(authority.host());
         }
-        let mut headers = headers.trimmed();
-        let mut seen = [false; UNIQUE_HEADERS.len()];
-        let mut verdict = Ok(());
-        headers.retain(|name, value| {
-            verdict = verdict.clone().and_then(|()| check_line(name, value, &mut seen));
-            if verdict.is_err() {
-                return false;
+        let (mut headers, mut seen, mut verdict) = (headers.trimmed(), Seen::default(), Ok(()));
+        let mut admit = |name: &[u8], value: &[u8]| {
+            if !is_typed {
+                check_text(name, value)?;
             }
-            if name.eq_ignore_ascii_case(b"host") {
-                verdict = self.take_host(value);
-                if let (Ok(()), Some(authority), false) =
-                    (&verdict, &self.authority, self.has_absolute_target)
-                {
-                    names = on_host(&authority.host);
+            seen.add(name)?;
+            if same_name(name, b"host") {
+                self.take_host(value)?;
+                if let (Some(authority), false) = (&self.authority, self.has_absolute_target) {
+                    names = on_host(authority.host());
                 }
             }
-            names.allow(name)
+            let is_plain = HeaderNames::Plain.allow(name);
+            self.has_odd_names |= !is_plain && names.allow(name);
+            Ok(is_plain || names.allow(name))
+        };
+        // Once a line is refused, it and the rest are dropped.
+        headers.retain(|name, value| {
+            verdict.is_ok() && admit(name, value).map_err(|bad| verdict = Err(bad)) == Ok(true)
         });
         self.headers = headers;
         verdict?;
-        self.check_framing()
+        if seen.is_only_host() { Ok(()) } else { self.check_framing() }
     }
 
-    fn parse_line(&mut self, merge_slashes: bool) -> Result<(), BadRequest> {
-        // Until the whole line has proved sound, the request has no method.
-        let method = std::mem::take(&mut self.current.method);
+    fn parse_line(&mut self, is_typed: bool) -> Result<(), BadRequest> {
+        let (method, target) = (self.client_method(), &self.line[self.target.clone()]);
         if method.is_empty()
             || !method.iter().all(|&byte| byte.is_ascii_uppercase() || b"_-".contains(&byte))
         {
             return Err(BadRequest::new("the method is not upper-case letters, `-` and `_`"));
         }
-        let target = &self.line[self.target.clone()];
-        if !is_one_word(target) {
-            return Err(BadRequest::new("the target has a space or a control byte"));
-        }
+        check_target(target)?;
         let (authority, rest) = split_authority(target)?;
-        self.current.method = method;
-        let (raw_path, query) =
-            split_query(rest.split(|&byte| byte == b'#').next().unwrap_or(rest));
-        let path = if raw_path.is_empty() {
-            Some(b"/".to_vec())
-        } else {
-            normalise(raw_path, merge_slashes)
-        };
-        self.path =
-            path.ok_or(BadRequest::new("the path has a bad escape or climbs above the root"))?;
+        // Until here the line was not sound, and the request had no method.
+        self.current.method = method.into();
+        let (raw_path, query) = split_query(if is_typed { rest } else { without_fragment(rest) });
+        self.current.uri = decoded_path(raw_path, self.slashes)?;
         let start = self.target.end - rest.len();
         let query_start = start + raw_path.len() + 1;
+        self.raw_path = start..start + raw_path.len();
         self.query = query
             .filter(|query| !query.is_empty())
             .map(|query| query_start..query_start + query.len());
         self.request_uri = Some(start..self.target.end);
-        self.has_escapes = raw_path.contains(&b'%');
-        self.has_plus = raw_path.contains(&b'+');
+        if memchr::memchr2(b'%', b'+', raw_path).is_some() {
+            (self.has_escapes, self.has_plus) =
+                (raw_path.contains(&b'%'), raw_path.contains(&b'+'));
+        }
         self.has_absolute_target = authority.is_some();
-        self.authority = authority;
-        self.reset();
+        self.authority = authority.map(NamedHost::from);
+        self.reset_query_and_route();
         Ok(())
     }
 
     pub(super) fn take_host(&mut self, value: &[u8]) -> Result<(), BadRequest> {
-        let authority = host_header(value)?;
+        let authority = Authority::of_header(value)?;
         if !self.has_absolute_target {
-            self.authority = Some(authority);
+            self.authority = Some(authority.into());
         }
         Ok(())
     }
@@ -111,10 +109,12 @@ impl Request {
             (Some(length), _) if number::<i64>(length).is_none() => {
                 Err(BadRequest::new("Content-Length is not a number"))
             }
-            (_, Some(coding)) if !coding.eq_ignore_ascii_case(b"chunked") => Err(BadRequest {
-                status: StatusCode::NOT_IMPLEMENTED,
-                reason: "the Transfer-Encoding is not chunked",
-            }),
+            (_, Some(coding)) if !coding.eq_ignore_ascii_case(b"chunked") => {
+                Err(BadRequest::with_status(
+                    StatusCode::NOT_IMPLEMENTED,
+                    "the Transfer-Encoding is not chunked",
+                ))
+            }
             (Some(_), Some(_)) => {
                 Err(BadRequest::new("there are both Content-Length and Transfer-Encoding"))
             }
@@ -124,7 +124,7 @@ impl Request {
 }
 
 /// The host of an absolute target, and what follows it.
-fn split_authority(target: &[u8]) -> Result<(Option<Authority>, &[u8]), BadRequest> {
+fn split_authority(target: &[u8]) -> Result<(Option<Authority<'_>>, &[u8]), BadRequest> {
     if target.starts_with(b"/") {
         return Ok((None, target));
     }
@@ -134,13 +134,58 @@ fn split_authority(target: &[u8]) -> Result<(Option<Authority>, &[u8]), BadReque
         .filter(|_| target[0].is_ascii_alphabetic())
         .ok_or(BadRequest::new("the target starts with neither `/` nor a scheme"))?;
     let (host, rest) = rest.split_at(memchr::memchr2(b'/', b'?', rest).unwrap_or(rest.len()));
-    let plain = host.iter().all(|byte| byte.is_ascii_alphanumeric() || b".-:[]".contains(byte));
-    let authority = Authority::parse(host).filter(|_| plain);
-    Ok((Some(authority.ok_or(BadRequest::new("the target's host is malformed"))?), rest))
+    Ok((Some(Authority::of_target(host)?), rest))
 }
 
-pub(super) fn host_header(value: &[u8]) -> Result<Authority, BadRequest> {
-    Authority::parse(value).ok_or(BadRequest::new("the Host header is malformed"))
+pub(super) fn check_target(target: &[u8]) -> Result<(), BadRequest> {
+    if is_one_word(target) {
+        Ok(())
+    } else {
+        Err(BadRequest::new("the target has a space or a control byte"))
+    }
+}
+
+pub(super) fn without_fragment(target: &[u8]) -> &[u8] {
+    memchr::memchr(b'#', target).map_or(target, |mark| &target[..mark])
+}
+
+/// `$uri`.
+#[inline]
+pub(super) fn decoded_path(raw: &[u8], slashes: Slashes) -> Result<Short<64>, BadRequest> {
+    let mut path = Short::from(if raw.is_empty() { b"/" } else { raw });
+    if !is_normal(raw) {
+        let length = normalise(&mut path, slashes)?;
+        path.truncate(length);
+    }
+    Ok(path)
+}
+
+/// `$host`, and after it the digits of `$request_port`.
+#[derive(Clone)]
+pub(crate) struct NamedHost {
+    text: Short<40>,
+    host_length: usize,
+}
+
+impl NamedHost {
+    #[inline]
+    pub(crate) fn host(&self) -> &[u8] {
+        &self.text[..self.host_length]
+    }
+
+    pub(super) fn port(&self) -> &[u8] {
+        &self.text[self.host_length..]
+    }
+}
+
+impl From<Authority<'_>> for NamedHost {
+    #[inline]
+    fn from(Authority { host, port }: Authority<'_>) -> Self {
+        let mut text = Short::from(host);
+        text.make_ascii_lowercase();
+        port.into_iter().for_each(|port| text.push(itoa::Buffer::new().format(port).as_bytes()));
+        Self { text, host_length: host.len() }
+    }
 }
 
 pub(super) fn check_text(name: &[u8], value: &[u8]) -> Result<(), BadRequest> {
@@ -153,21 +198,23 @@ pub(super) fn check_text(name: &[u8], value: &[u8]) -> Result<(), BadRequest> {
     Ok(())
 }
 
-fn check_line(name: &[u8], value: &[u8], seen: &mut [bool]) -> Result<(), BadRequest> {
-    check_text(name, value)?;
-    let unique =
-        UNIQUE_HEADERS.iter().position(|unique| name.eq_ignore_ascii_case(unique.as_bytes()));
-    if unique.is_some_and(|index| std::mem::replace(&mut seen[index], true)) {
-        return Err(BadRequest::new("a header that must be unique is repeated"));
-    }
-    Ok(())
-}
+/// Which of the unique headers have come, as bits.
+#[derive(Default)]
+struct Seen(u16);
 
-impl HeaderNames {
-    fn allow(self, name: &[u8]) -> bool {
-        let fits = |&byte: &u8| {
-            byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_' && self != Self::Plain
-        };
-        self == Self::Any || name.iter().all(fits)
+impl Seen {
+    #[inline]
+    fn add(&mut self, name: &[u8]) -> Result<(), BadRequest> {
+        let unique = UNIQUE_HEADERS.iter().position(|unique| same_name(name, unique.as_bytes()));
+        let bit = unique.map_or(0, |index| 1 << index);
+        if self.0 & bit != 0 {
+            return Err(BadRequest::new("a header that must be unique is repeated"));
+        }
+        self.0 |= bit;
+        Ok(())
+    }
+
+    fn is_only_host(&self) -> bool {
+        self.0 <= 1
     }
 }

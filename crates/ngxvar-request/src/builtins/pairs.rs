@@ -1,6 +1,6 @@
 //! Finds an argument in a query and a cookie in a header. Names compare without case.
 
-use crate::headers::skip_spaces;
+use crate::header_name::skip_spaces;
 
 /// Like `memchr`, a word at a time and without a call, because pairs are short.
 #[inline(always)]
@@ -35,7 +35,7 @@ fn until(separator: u8, text: &[u8]) -> &[u8] {
 }
 
 #[inline(always)]
-pub(super) fn argument<'q>(mut query: &'q [u8], name: &[u8]) -> Option<&'q [u8]> {
+pub(crate) fn argument<'q>(mut query: &'q [u8], name: &[u8]) -> Option<&'q [u8]> {
     if name.is_empty() {
         return None;
     }

@@ -6,11 +6,11 @@ use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
 use jiff::tz::Offset;
-use ngxvar::HandlerError;
+use ngxvar::{HandlerError, Host};
 
-use super::Out;
-use crate::{Environment, Request};
-use ngxvar_request::internal::System;
+use super::table::{Out, write_number};
+use crate::environment::System;
+use crate::{Connection, Environment};
 
 #[derive(Clone, Copy)]
 pub(super) enum Style {
@@ -58,12 +58,12 @@ thread_local! {
 }
 
 #[inline]
-pub(super) fn write_local(
+pub(super) fn write_local<H: Host>(
     style: Style,
-    request: &Request,
-    out: Out<'_, '_>,
+    connection: &Connection,
+    out: Out<'_, '_, H>,
 ) -> Result<(), HandlerError> {
-    if let Some(world) = request.connection.own_world() {
+    if let Some(world) = connection.own_world() {
         return Stamp::new(style, world.now(), world)
             .map(|stamp| out.write(&stamp.text[..stamp.length]));
     }
@@ -100,8 +100,8 @@ pub(super) fn since_epoch(time: SystemTime) -> Duration {
 }
 
 /// Seconds with three decimals.
-pub(super) fn write_seconds(duration: Duration, out: Out<'_, '_>) {
+pub(super) fn write_seconds<H: Host>(duration: Duration, out: Out<'_, '_, H>) {
     let digit = |unit| b'0' + (duration.subsec_millis() / unit % 10) as u8;
-    super::write_number(duration.as_secs(), out);
+    write_number(duration.as_secs(), out);
     out.write([b'.', digit(100), digit(10), digit(1)]);
 }

@@ -1,7 +1,10 @@
 //! Variables that nginx knows and only the host can supply.
 
+use super::table::{Added, LIVE, SETTABLE, Table, write_found};
+use crate::{HttpContext, HttpHost};
+
 /// Of nginx's core: not changeable.
-pub(super) const CORE: &str = "\
+const CORE: &str = "\
     bytes_sent connection connection_requests connection_time proxy_protocol_addr \
     proxy_protocol_port proxy_protocol_server_addr proxy_protocol_server_port request_body \
     request_body_file tcpinfo_rcv_space tcpinfo_rtt tcpinfo_rttvar tcpinfo_snd_cwnd \
@@ -10,7 +13,7 @@ pub(super) const CORE: &str = "\
 
 /// Of optional modules: changeable, because a config for an nginx without the module may define
 /// the name itself.
-pub(super) const MODULES: &str = "\
+const MODULES: &str = "\
     ancient_browser connections_active connections_reading connections_waiting connections_writing \
     date_gmt date_local geoip_area_code geoip_city geoip_city_continent_code \
     geoip_city_country_code geoip_city_country_code3 geoip_city_country_name geoip_country_code \
@@ -25,13 +28,20 @@ pub(super) const MODULES: &str = "\
     ssl_preread_server_name ssl_protocol ssl_server_name ssl_session_id ssl_session_reused \
     ssl_sigalg uid_got uid_reset uid_set";
 
-pub(super) const FAMILIES: [&str; 3] =
-    ["proxy_protocol_tlv_", "sent_trailer_", "upstream_trailer_"];
+const FAMILIES: [&str; 3] = ["proxy_protocol_tlv_", "sent_trailer_", "upstream_trailer_"];
 
-pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-    CORE.split(' ').chain(MODULES.split(' ')).chain(FAMILIES)
+pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
+    for (names, flags) in [(CORE, LIVE), (MODULES, SETTABLE)] {
+        names.split(' ').try_for_each(|name| table.field(name, flags, |r| r.supplied(name)))?;
+    }
+    FAMILIES.into_iter().try_for_each(|prefix| {
+        let whole = move |rest: &str| format!("{prefix}{rest}");
+        table.family(prefix, LIVE, whole, |name, r, out| write_found(r.supplied(name), out))
+    })
 }
 
-pub(crate) fn is_supplied(name: &str) -> bool {
-    names().any(|known| known == name) || FAMILIES.iter().any(|prefix| name.starts_with(prefix))
+/// The variables that are not found until the host [supplies](HttpContext::supplied) them. A name
+/// that ends in `_` is the prefix of a family.
+pub fn host_supplied() -> impl Iterator<Item = &'static str> {
+    CORE.split(' ').chain(MODULES.split(' ')).chain(FAMILIES)
 }

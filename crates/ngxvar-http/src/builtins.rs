@@ -1,0 +1,28 @@
+//! The built-in variables that need a config. The others are `ngxvar-request`'s.
+
+use ngxvar::{Builder, Flags};
+use ngxvar_request::internal::{Added, LIVE, SETTABLE, Table, write_number};
+
+use crate::directives::{echo, gateway, proxy, root, size};
+use crate::{Http, Request};
+
+pub(crate) type Rows<'t, 'b> = &'t mut Table<'b, Http>;
+
+/// What nginx lets a config read only in text that it compiles.
+pub(crate) const UNLISTED: Flags = LIVE.union(Flags::NO_HASH);
+
+pub(crate) fn define_all(builder: &mut Builder<Http>) -> Added {
+    let table = &mut Table(builder);
+    let families = [root::define, proxy::define, gateway::define, echo::define, define_limit_rate];
+    families.iter().try_for_each(|define| define(table))
+}
+
+fn define_limit_rate(table: Rows<'_, '_>) -> Added {
+    table.text("limit_rate", SETTABLE, |r, out| write_number(r.progress.limit_rate, out))?;
+    table.0.on_set("limit_rate", |request: &mut Request, value| {
+        // nginx ignores a bad size, and knows no `g` here.
+        let rate = size(value).filter(|_| !matches!(value.last(), Some(b'g' | b'G')));
+        request.progress.limit_rate = rate.unwrap_or(request.progress.limit_rate);
+        Ok(())
+    })
+}

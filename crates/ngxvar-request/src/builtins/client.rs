@@ -1,0 +1,129 @@
+//! The two ends of the connection.
+
+use std::io::Write;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+
+use ngxvar::{Flags, Host};
+
+use super::headers::{FORWARDED_FOR, values};
+use super::table::{Added, CACHED, Out, Shared, Table, Written, write_joined, write_port};
+use crate::{Connection, HttpContext, HttpHost};
+
+/// Where a request comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Client {
+    /// The port is zero if a proxy named none.
+    Tcp(SocketAddr),
+    /// A Unix socket.
+    Unix,
+}
+
+impl Client {
+    /// The other end of the connection.
+    #[inline]
+    pub fn of(connection: &Connection) -> Option<Self> {
+        let unix = || connection.unix_path().map(|_| Self::Unix);
+        connection.remote_addr().map(Self::Tcp).or_else(unix)
+    }
+
+    fn port(self) -> Option<u16> {
+        match self {
+            Self::Tcp(address) => Some(address.port()).filter(|&port| port != 0),
+            Self::Unix => None,
+        }
+    }
+}
+
+#[rustfmt::skip]
+pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
+    define_client(table, |r| Client::of(r.connection()))?;
+    table.fallible("server_addr", CACHED, |r, out| write_server_addr(r.connection(), out))?;
+    table.text("server_port", CACHED, |r, out| write_port(r.connection().local_addr().map(|it| it.port()), out))?;
+    table.field("scheme", CACHED, |r| Some(r.connection().scheme().as_bytes()))?;
+    table.field("https", CACHED, |r| Some(if r.connection().is_tls() { b"on" } else { b"" }))?;
+    table.field("pipe", CACHED, |_| Some(b"."))
+}
+
+/// The variables that tell of the client, in place of any earlier ones.
+pub fn define_client<H: HttpHost, F>(table: &mut Table<'_, H>, find: F) -> Added
+where
+    F: Fn(&H::Context<'_>) -> Option<Client> + Clone + Shared,
+{
+    let mut row = |name, flags, write: Row<H>| {
+        let find = find.clone();
+        table.0.undefine(name);
+        table.fallible(name, flags, move |request, out| write(find(request), request, out))
+    };
+    row("remote_addr", CACHED, |client, _, out| write_address(client, out))?;
+    row("binary_remote_addr", CACHED, |client, _, out| write_binary_address(client, out))?;
+    row("remote_port", CACHED, |client, _, out| write_client_port(client, out))?;
+    row("proxy_add_x_forwarded_for", Flags::NO_HASH, |client, request, out| {
+        let mut lines = values(request, &FORWARDED_FOR).peekable();
+        let separator = lines.peek().and(client).map(|_| ", ");
+        write_joined(lines, b", ", out);
+        separator.into_iter().for_each(|separator| out.write(separator));
+        write_address(client, out)
+    })
+}
+
+type Row<H> = fn(Option<Client>, &<H as Host>::Context<'_>, Out<'_, '_, H>) -> Written;
+
+/// The connection's own peer, which `$remote_addr` may no longer be.
+pub fn define_peer<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
+    let mut row = |name, write: fn(Option<Client>, Out<'_, '_, H>) -> Written| {
+        table.0.undefine(name);
+        table.fallible(name, CACHED, move |request, out| {
+            write(Client::of(request.connection()), out)
+        })
+    };
+    row("realip_remote_addr", write_address)?;
+    row("realip_remote_port", write_client_port)
+}
+
+#[inline]
+fn write_address<H: Host>(client: Option<Client>, out: Out<'_, '_, H>) -> Written {
+    match client {
+        Some(Client::Tcp(SocketAddr::V4(address))) => write_v4(*address.ip(), out),
+        Some(Client::Tcp(address)) => write!(out, "{}", address.ip())?,
+        Some(Client::Unix) => out.write("unix:"),
+        None => {}
+    }
+    Ok(())
+}
+
+/// `Display` would take longer than the rest of a log line.
+#[inline]
+fn write_v4<H: Host>(address: Ipv4Addr, out: Out<'_, '_, H>) {
+    let (mut text, mut end) = ([b'.'; 16], 0);
+    for octet in address.octets() {
+        let digits = [octet / 100, octet / 10 % 10, octet % 10].map(|digit| b'0' + digit);
+        for &digit in &digits[usize::from(octet < 100) + usize::from(octet < 10)..] {
+            (text[end], end) = (digit, end + 1);
+        }
+        end += 1;
+    }
+    out.write(&text[..end - 1]);
+}
+
+fn write_binary_address<H: Host>(client: Option<Client>, out: Out<'_, '_, H>) -> Written {
+    let Some(Client::Tcp(address)) = client else { return write_address(client, out) };
+    match address.ip() {
+        IpAddr::V4(address) => out.write(address.octets()),
+        IpAddr::V6(address) => out.write(address.octets()),
+    }
+    Ok(())
+}
+
+fn write_client_port<H: Host>(client: Option<Client>, out: Out<'_, '_, H>) -> Written {
+    write_port(client.and_then(Client::port), out);
+    Ok(())
+}
+
+fn write_server_addr<H: Host>(connection: &Connection, out: Out<'_, '_, H>) -> Written {
+    match (connection.local_addr(), connection.unix_path()) {
+        (Some(address), _) => write!(out, "{}", address.ip())?,
+        (None, Some(path)) => write!(out, "unix:{}", path.display())?,
+        (None, None) => {}
+    }
+    Ok(())
+}

@@ -1,0 +1,148 @@
+//! The request's headers, and what lies in them.
+
+use base64::Engine;
+use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+use http::{HeaderName, Version, header};
+use smallvec::{SmallVec, smallvec};
+
+use super::pairs;
+use super::table::{Added, CACHED, LIVE, Out, Table, write_joined, write_number};
+use super::target::spell_line;
+use crate::context::Checked;
+use crate::header_name::{Spelling, skip_spaces, trim_spaces};
+use crate::{HeaderNames, HttpContext, HttpHost};
+
+pub(super) static HOST: HeaderName = header::HOST;
+static AUTHORIZATION: HeaderName = header::AUTHORIZATION;
+static COOKIE: HeaderName = header::COOKIE;
+pub(crate) static FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+
+#[rustfmt::skip]
+pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
+    table.text("http_host", CACHED, |r, out| write_joined(host_lines(r), b", ", out))?;
+    one_header(table, "http_user_agent", header::USER_AGENT, b", ")?;
+    one_header(table, "http_referer", header::REFERER, b", ")?;
+    one_header(table, "http_via", header::VIA, b", ")?;
+    one_header(table, "http_x_forwarded_for", FORWARDED_FOR.clone(), b", ")?;
+    one_header(table, "http_cookie", header::COOKIE, b"; ")?;
+    one_header(table, "content_type", header::CONTENT_TYPE, b", ")?;
+    one_header(table, "content_length", header::CONTENT_LENGTH, b", ")?;
+    table.family("http_", CACHED, Spelling::new, write_header)?;
+    table.lookup("cookie_", CACHED, |name, r| cookie(r, name))?;
+    table.text("remote_user", CACHED, write_remote_user)?;
+    table.text("request_length", LIVE, |r, out| write_number(request_length(r), out))
+}
+
+fn one_header<H: HttpHost>(
+    table: &mut Table<'_, H>,
+    name: &str,
+    header: HeaderName,
+    separator: &'static [u8],
+) -> Added {
+    table.text(name, CACHED, move |r, out| write_joined(values(r, &header), separator, out))
+}
+
+#[inline(always)]
+pub(crate) fn values<'r>(
+    request: &'r (impl HttpContext + ?Sized),
+    name: &HeaderName,
+) -> impl Iterator<Item = &'r [u8]> {
+    request.header_values(name).map(trim_spaces)
+}
+
+/// From HTTP/2 on the authority counts as a `Host` line, unless the first one says the same.
+fn implied_host(request: &(impl HttpContext + ?Sized)) -> Option<&[u8]> {
+    let authority =
+        request.target().authority().filter(|_| request.version() >= Version::HTTP_2)?;
+    let stated = request.header_values(&HOST).next();
+    (!stated.is_some_and(|host| host.eq_ignore_ascii_case(authority))).then_some(authority)
+}
+
+pub(super) fn host_lines(request: &(impl HttpContext + ?Sized)) -> impl Iterator<Item = &[u8]> {
+    values(request, &HOST).chain(implied_host(request))
+}
+
+#[inline]
+fn write_header<H: HttpHost>(spelling: &Spelling, request: &H::Context<'_>, out: Out<'_, '_, H>) {
+    match (request.header_names(), &spelling.plain) {
+        (HeaderNames::Plain, Some(name)) => write_joined(values(request, name), b", ", out),
+        (names, _) => {
+            let lines = request.header_lines();
+            let fitting = lines.filter(|(name, _)| spelling.fits(name) && names.allow(name));
+            write_joined(fitting.map(|(_, value)| trim_spaces(value)), b", ", out);
+        }
+    }
+}
+
+#[inline]
+fn cookie<'r>(request: &'r (impl HttpContext + ?Sized), name: &[u8]) -> Option<&'r [u8]> {
+    values(request, &COOKIE).find_map(|line| pairs::cookie(line, name))
+}
+
+#[inline]
+fn write_remote_user<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) {
+    let line = request.header_values(&AUTHORIZATION).next();
+    if let Some(credentials) = line.and_then(BasicCredentials::parse) {
+        out.write(credentials.user());
+    }
+}
+
+/// What an `Authorization: Basic` line holds.
+pub struct BasicCredentials {
+    decoded: SmallVec<[u8; 128]>,
+    colon: usize,
+}
+
+impl BasicCredentials {
+    /// `None` for another scheme, for what is not base64, and for an empty user.
+    pub fn parse(authorization: &[u8]) -> Option<Self> {
+        const LENIENT: GeneralPurpose = GeneralPurpose::new(
+            &base64::alphabet::STANDARD,
+            GeneralPurposeConfig::new()
+                .with_decode_padding_mode(DecodePaddingMode::RequireNone)
+                .with_decode_allow_trailing_bits(true),
+        );
+        let (scheme, rest) = trim_spaces(authorization).split_at_checked("basic ".len())?;
+        let encoded = skip_spaces(rest).split(|&byte| byte == b'=').next()?;
+        if !scheme.eq_ignore_ascii_case(b"basic ") {
+            return None;
+        }
+        let mut decoded: SmallVec<_> = smallvec![0; base64::decoded_len_estimate(encoded.len())];
+        let length = LENIENT.decode_slice(encoded, &mut decoded).ok()?;
+        decoded.truncate(length);
+        let colon = memchr::memchr(b':', &decoded).filter(|&colon| colon > 0)?;
+        Some(Self { decoded, colon })
+    }
+
+    /// `$remote_user`.
+    pub fn user(&self) -> &[u8] {
+        &self.decoded[..self.colon]
+    }
+
+    /// What follows the colon.
+    pub fn password(&self) -> &[u8] {
+        &self.decoded[self.colon + 1..]
+    }
+}
+
+impl std::fmt::Debug for BasicCredentials {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("BasicCredentials").finish_non_exhaustive()
+    }
+}
+
+/// The head as it would be written with one space after each colon, and the body if it was read.
+fn request_length(request: &(impl HttpContext + ?Sized)) -> u64 {
+    let mut head = "\r\n\r\n".len();
+    match request.checked(Checked::Line) {
+        Some(line) => head += line.len(),
+        None => spell_line(request, |piece| head += piece.len()),
+    }
+    let implied = implied_host(request).map(|host| (HOST.as_str().as_bytes(), host));
+    for (name, value) in request.header_lines().chain(implied) {
+        if request.header_names().allow(name) {
+            head += name.len() + trim_spaces(value).len() + ": \r\n".len();
+        }
+    }
+    request.body_bytes_received().saturating_add(head as u64)
+}

@@ -1,0 +1,123 @@
+//! The kinds of row that the tables of built-ins have.
+
+#![allow(missing_docs)]
+
+use ngxvar::{Builder, CompileError, Flags, HandlerError, Host, Output};
+
+pub const CACHED: Flags = Flags::NONE;
+pub const LIVE: Flags = Flags::NO_CACHEABLE;
+pub const SETTABLE: Flags = Flags::CHANGEABLE.union(LIVE);
+
+pub type Added = Result<(), CompileError>;
+pub type Written = Result<(), HandlerError>;
+pub type Out<'o, 'a, H> = &'o mut Output<'a, H>;
+
+#[derive(Debug)]
+pub struct Table<'b, H: Host>(pub &'b mut Builder<H>);
+
+pub trait Shared: Send + Sync + 'static {}
+
+impl<T: Send + Sync + 'static> Shared for T {}
+
+impl<H: Host> Table<'_, H> {
+    /// Bytes that lie in the request.
+    pub fn field<F>(&mut self, name: &str, flags: Flags, get: F) -> Added
+    where
+        F: for<'r> Fn(&'r H::Context<'_>) -> Option<&'r [u8]> + Shared,
+    {
+        self.0.field(name, flags, get)
+    }
+
+    /// Bytes that lie in the request as a rule, and else have to be written.
+    pub(crate) fn field_or<F, G>(&mut self, name: &str, flags: Flags, get: F, write: G) -> Added
+    where
+        F: for<'r> Fn(&'r H::Context<'_>) -> Option<&'r [u8]> + Shared,
+        G: Fn(&H::Context<'_>, Out<'_, '_, H>) -> Written + Shared,
+    {
+        self.0.field_or(name, flags, get, write)
+    }
+
+    /// A value that has to be written.
+    pub fn text<F>(&mut self, name: &str, flags: Flags, write: F) -> Added
+    where
+        F: Fn(&H::Context<'_>, Out<'_, '_, H>) + Shared,
+    {
+        self.0.define(name, flags, move |request, out| {
+            write(request, out);
+            Ok(())
+        })
+    }
+
+    pub fn fallible<F>(&mut self, name: &str, flags: Flags, write: F) -> Added
+    where
+        F: Fn(&H::Context<'_>, Out<'_, '_, H>) -> Written + Shared,
+    {
+        self.0.define(name, flags, write)
+    }
+
+    /// A family whose members are written, each with what `prepare` made of its name's end.
+    pub(crate) fn family<K: Shared, F>(
+        &mut self,
+        prefix: &str,
+        flags: Flags,
+        prepare: impl Fn(&str) -> K + Shared,
+        write: F,
+    ) -> Added
+    where
+        F: Fn(&K, &H::Context<'_>, Out<'_, '_, H>) + Shared,
+    {
+        self.0.family(prefix, flags, prepare, move |key, request, out| {
+            write(key, request, out);
+            Ok(())
+        })
+    }
+
+    /// A family whose members are found in the request by name.
+    pub(crate) fn lookup<F>(&mut self, prefix: &str, flags: Flags, find: F) -> Added
+    where
+        F: for<'r> Fn(&[u8], &'r H::Context<'_>) -> Option<&'r [u8]> + Shared,
+    {
+        self.family(prefix, flags, str::to_owned, move |name, request, out| {
+            write_found(find(name.as_bytes(), request), out);
+        })
+    }
+}
+
+#[inline(always)]
+pub(crate) fn write_found<H: Host>(value: Option<&[u8]>, out: Out<'_, '_, H>) {
+    if let Some(value) = value {
+        out.write(value);
+    }
+}
+
+#[inline]
+pub fn write_number<H: Host>(number: u64, out: Out<'_, '_, H>) {
+    out.write(itoa::Buffer::new().format(number));
+}
+
+pub(crate) fn write_port<H: Host>(port: Option<u16>, out: Out<'_, '_, H>) {
+    match port {
+        Some(port) => write_number(port.into(), out),
+        None => out.write(""),
+    }
+}
+
+/// The lines of one header as one value.
+#[inline(always)]
+pub(crate) fn write_joined<'v, H: Host>(
+    mut values: impl Iterator<Item = &'v [u8]>,
+    separator: &[u8],
+    out: Out<'_, '_, H>,
+) {
+    let Some(first) = values.next() else { return };
+    out.write(first);
+    for value in values {
+        write_another(separator, value, out);
+    }
+}
+
+#[cold]
+fn write_another<H: Host>(separator: &[u8], value: &[u8], out: Out<'_, '_, H>) {
+    out.write(separator);
+    out.write(value);
+}

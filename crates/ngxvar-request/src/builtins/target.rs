@@ -1,0 +1,122 @@
+//! The request line, and the host that the request is for.
+
+use http::Version;
+use ngxvar::HandlerError;
+use ngxvar_conf::compile::number;
+
+use super::headers::host_lines;
+use super::pairs;
+use super::table::{Added, CACHED, LIVE, Out, SETTABLE, Table, Written, write_port};
+use crate::authority::{Authority, is_plain_host};
+use crate::context::Checked;
+use crate::path::{is_normal, normalise};
+use crate::target::protocol;
+use crate::{BadRequest, HttpContext, HttpHost};
+
+#[rustfmt::skip]
+pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
+    table.field_or("request", CACHED, |r| r.checked(Checked::Line), write_line)?;
+    table.field_or("request_uri", CACHED, |r| r.checked(Checked::RequestUri), write_request_uri)?;
+    table.field("request_method", LIVE, |r| has_line(r).then(|| r.method()))?;
+    table.field("server_protocol", CACHED, |r| has_line(r).then(|| protocol(r.version()).as_bytes()))?;
+    table.field_or("uri", LIVE, |r| ready_path(r), write_path)?;
+    table.field_or("document_uri", LIVE, |r| ready_path(r), write_path)?;
+    table.field("args", SETTABLE, |r| r.query())?;
+    table.field("query_string", LIVE, |r| r.query())?;
+    table.field("is_args", LIVE, |r| Some(if query(r).is_empty() { b"" } else { b"?" }))?;
+    table.lookup("arg_", LIVE, |name, r| pairs::argument(query(r), name))?;
+    table.field_or("host", CACHED, |r| ready_host(r), write_host)?;
+    table.fallible("request_port", CACHED, |r, out| port(r).map(|port| write_port(port, out)))?;
+    table.fallible("is_request_port", CACHED, |r, out| port(r).map(|it| out.write(it.map_or("", |_| ":"))))?;
+    table.field("server_name", CACHED, |r| Some(r.server_name()))?;
+    table.0.on_set("args", |r, query| r.set_query(query))
+}
+
+/// A request whose line was refused has no method.
+#[inline]
+fn has_line(request: &(impl HttpContext + ?Sized)) -> bool {
+    !request.method().is_empty()
+}
+
+#[inline]
+fn query(request: &(impl HttpContext + ?Sized)) -> &[u8] {
+    request.query().unwrap_or_default()
+}
+
+#[inline]
+pub(super) fn spell_line(request: &(impl HttpContext + ?Sized), mut write: impl FnMut(&[u8])) {
+    write(request.method());
+    write(b" ");
+    request.target().spell(request.version(), &mut write);
+    write(b" ");
+    write(protocol(request.version()).as_bytes());
+}
+
+fn write_line<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) -> Written {
+    spell_line(request, |piece| out.write(piece));
+    Ok(())
+}
+
+fn write_request_uri<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) -> Written {
+    let target = request.target();
+    if !target.path().is_empty() {
+        target.spell_path_and_query(|piece| out.write(piece));
+    }
+    Ok(())
+}
+
+#[inline]
+fn ready_path(request: &(impl HttpContext + ?Sized)) -> Option<&[u8]> {
+    let sent = || Some(request.target().path()).filter(|path| is_normal(path));
+    request.checked(Checked::Path).or_else(sent)
+}
+
+fn write_path<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) -> Written {
+    if has_line(request) {
+        out.write(request.target().path());
+        let length = normalise(out.written_mut(), request.slashes())?;
+        out.truncate(length);
+    }
+    Ok(())
+}
+
+#[inline]
+fn ready_host(request: &(impl HttpContext + ?Sized)) -> Option<&[u8]> {
+    request.checked(Checked::Host).or_else(|| {
+        let mut lines = request.header_values(&super::headers::HOST);
+        let only = match (request.target().authority(), lines.next()) {
+            (None, Some(only)) | (Some(only), None) => only,
+            _ => return None,
+        };
+        (lines.next().is_none() && is_plain_host(only)).then_some(only)
+    })
+}
+
+/// An absolute target beats the header, which must be sound all the same.
+fn authority(request: &(impl HttpContext + ?Sized)) -> Result<Option<Authority<'_>>, BadRequest> {
+    let mut lines = host_lines(request);
+    let in_header = lines.next().map(Authority::of_header).transpose()?;
+    if lines.next().is_some() {
+        return Err(BadRequest::new("the request names more than one host"));
+    }
+    let in_target = request.target().authority().filter(|_| request.version() < Version::HTTP_2);
+    Ok(in_target.map(Authority::of_target).transpose()?.or(in_header))
+}
+
+fn write_host<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) -> Written {
+    match authority(request)? {
+        Some(authority) => {
+            out.write(authority.host);
+            out.written_mut().make_ascii_lowercase();
+        }
+        None => out.write(request.server_name()),
+    }
+    Ok(())
+}
+
+fn port(request: &(impl HttpContext + ?Sized)) -> Result<Option<u16>, HandlerError> {
+    match request.checked(Checked::Port) {
+        Some(digits) => Ok(number(digits).filter(|&port| port != 0)),
+        None => Ok(authority(request)?.and_then(|authority| authority.port)),
+    }
+}

@@ -1,0 +1,73 @@
+//! Header names, and how variables spell them.
+
+use http::HeaderName;
+
+/// Which request headers reach the variables. nginx drops the others, so that a client cannot pass
+/// `X_User` off as the `X-User` that a proxy sets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum HeaderNames {
+    /// Names of letters, digits and `-`.
+    #[default]
+    Plain,
+    /// With `_` as well, as with `underscores_in_headers on`.
+    WithUnderscores,
+    /// All names, as with `ignore_invalid_headers off`.
+    Any,
+}
+
+impl HeaderNames {
+    /// Whether a header of that name reaches the variables.
+    #[inline]
+    pub fn allow(self, name: &[u8]) -> bool {
+        static IS_PLAIN: [bool; 256] = {
+            let (mut table, mut byte) = ([false; 256], 0_u8);
+            while byte < 128 {
+                table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'-';
+                byte += 1;
+            }
+            table
+        };
+        let fits = |&byte: &u8| IS_PLAIN[usize::from(byte)] || byte == b'_' && self != Self::Plain;
+        self == Self::Any || name.iter().all(fits)
+    }
+}
+
+/// The headers that the end of a variable's name stands for, as `x_key` does for `X-Key`.
+#[derive(Clone, Debug)]
+pub(crate) struct Spelling {
+    folded: Box<[u8]>,
+    /// The one plain name among them.
+    pub(crate) plain: Option<HeaderName>,
+}
+
+impl Spelling {
+    pub(crate) fn new(folded: &str) -> Self {
+        let dashed = folded.replace('_', "-");
+        let is_plain = !folded.contains('-') && HeaderNames::Plain.allow(dashed.as_bytes());
+        Self { folded: folded.as_bytes().into(), plain: dashed.parse().ok().filter(|_| is_plain) }
+    }
+
+    pub(crate) fn fits(&self, name: &[u8]) -> bool {
+        let fold = |&byte: &u8| if byte == b'-' { b'_' } else { byte.to_ascii_lowercase() };
+        name.len() == self.folded.len() && name.iter().map(fold).eq(self.folded.iter().copied())
+    }
+}
+
+/// The text from its first byte that is no space on.
+#[inline]
+pub fn skip_spaces(mut text: &[u8]) -> &[u8] {
+    while let [b' ', rest @ ..] = text {
+        text = rest;
+    }
+    text
+}
+
+/// A header's value without the spaces around it. Tabs stay, as in nginx.
+#[inline]
+pub fn trim_spaces(mut value: &[u8]) -> &[u8] {
+    while let [rest @ .., b' '] = value {
+        value = rest;
+    }
+    skip_spaces(value)
+}
