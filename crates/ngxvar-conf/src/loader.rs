@@ -5,7 +5,7 @@ use std::ops::RangeBounds;
 
 use ngxvar::{Builder, Engine, Host, Origin, Script, Template};
 
-use crate::compile::{Compiler, HostDirectives, is_hash_size};
+use crate::compile::{Compiler, Extension, HostDirectives, is_hash_size};
 use crate::{Block, Diagnostic, Directive, LoadError, Sources, Tree};
 
 /// Compiles `map`, `geo`, `split_clients`, `set`, `if`, `break`, `return`, and the host's own
@@ -34,6 +34,11 @@ impl<H: Host> Loader<H> {
         Self { builder, known: HostDirectives::default() }
     }
 
+    /// For more of the host's own variables and templates.
+    pub fn variables(&mut self) -> &mut Builder<H> {
+        &mut self.builder
+    }
+
     /// Accepts the directive `name` with so many arguments, each of them a template.
     #[must_use]
     pub fn directive(mut self, name: &str, arguments: impl RangeBounds<usize>) -> Self {
@@ -46,10 +51,24 @@ impl<H: Host> Loader<H> {
     /// # Errors
     /// Every fault that can be found in one pass.
     pub fn load(self, tree: &Tree) -> Result<Loaded<H>, LoadError> {
+        self.load_with(tree, &mut ())
+    }
+
+    /// [`load`](Self::load), with `extension` asked first about each directive outside an `if`.
+    ///
+    /// # Errors
+    /// As for `load`.
+    #[doc(hidden)]
+    pub fn load_with(
+        self,
+        tree: &Tree,
+        extension: &mut dyn Extension<H>,
+    ) -> Result<Loaded<H>, LoadError> {
         let compiler = Compiler::new(self.builder, tree.sources());
-        let mut pass = Pass { compiler, known: self.known, directives: Vec::new() };
+        let mut pass = Pass { compiler, known: self.known, directives: Vec::new(), extension };
         let mut script = Script::new();
         pass.block(tree.root(), Level::Top, &mut script);
+        pass.extension.finish(pass.compiler.builder())?;
         let (engine, warnings) = pass.compiler.finish()?;
         Ok(Loaded {
             engine,
@@ -61,19 +80,26 @@ impl<H: Host> Loader<H> {
     }
 }
 
+impl<H: Host> From<Builder<H>> for Loader<H> {
+    fn from(builder: Builder<H>) -> Self {
+        Self::new(builder)
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Level {
     Top,
     InsideIf,
 }
 
-struct Pass<H: Host> {
+struct Pass<'e, H: Host> {
+    extension: &'e mut dyn Extension<H>,
     compiler: Compiler<H>,
     known: HostDirectives,
     directives: Vec<HostDirective>,
 }
 
-impl<H: Host> Pass<H> {
+impl<H: Host> Pass<'_, H> {
     fn block(&mut self, block: Block<'_>, level: Level, script: &mut Script<H>) {
         for directive in block {
             if let Err(error) = self.directive(&directive, level, script.at(directive.origin())) {
@@ -91,6 +117,11 @@ impl<H: Host> Pass<H> {
         level: Level,
         script: &mut Script<H>,
     ) -> Result<(), Diagnostic> {
+        if level == Level::Top
+            && let Some(loaded) = self.extension.load(&mut self.compiler, directive)
+        {
+            return loaded;
+        }
         match directive.name().bytes() {
             b"set" => {
                 self.compiler.set(directive).map(|set| script.set(set.target, set.value)).map(drop)

@@ -1,4 +1,8 @@
-use ngxvar::{Builder, CompileError, Error, Escape, Host, Scope, Template};
+use std::collections::HashMap;
+
+use ngxvar::{Builder, CompileError, Error, Escape, Host, Reference, Scope, Template};
+use ngxvar_conf::compile::Compiler;
+use ngxvar_conf::{Diagnostic, Directive};
 
 /// A `log_format`: a template, and how its values are escaped.
 ///
@@ -58,5 +62,49 @@ impl LogFormat {
         let result = scope.render_despite_errors(&self.template, request, self.escape, out);
         out.push(b'\n');
         result
+    }
+}
+
+/// A config's formats, by lower-case name.
+#[derive(Debug)]
+pub struct LogFormats(HashMap<Vec<u8>, LogFormat>);
+
+impl LogFormats {
+    /// Only `combined`.
+    pub fn new<H: Host>(builder: &mut Builder<H>) -> Result<Self, CompileError> {
+        Ok(Self(HashMap::from([(b"combined".to_vec(), LogFormat::combined(builder)?)])))
+    }
+
+    /// The format of that name, in any case.
+    pub fn get(&self, name: &[u8]) -> Option<&LogFormat> {
+        self.0.get(&name.to_ascii_lowercase())
+    }
+
+    /// Adds a `log_format`.
+    pub fn load<H: Host>(
+        &mut self,
+        compiler: &mut Compiler<H>,
+        directive: &Directive<'_>,
+    ) -> Result<(), Diagnostic> {
+        let args = directive.expect_args(2..)?;
+        let (escape, parts) = match args[1].bytes().strip_prefix(b"escape=") {
+            None => (Escape::Log, &args[1..]),
+            Some(b"default") => (Escape::Log, &args[2..]),
+            Some(b"json") => (Escape::Json, &args[2..]),
+            Some(b"none") => (Escape::None, &args[2..]),
+            Some(_) => return Err(args[1].error("the escape is not `default`, `json` or `none`")),
+        };
+        let template = compiler.build(&args[1], |builder| builder.template_of_parts(parts))?;
+        let has_capture = template.references().any(|read| matches!(read, Reference::Capture(_)));
+        match self.0.insert(args[0].bytes().to_ascii_lowercase(), LogFormat::new(template, escape))
+        {
+            Some(_) => {
+                Err(args[0].error(format_args!("the log format `{}` is already defined", args[0])))
+            }
+            None if has_capture => Err(directive
+                .error("a log format cannot read a numbered capture")
+                .with_help("give the group a name")),
+            None => Ok(()),
+        }
     }
 }

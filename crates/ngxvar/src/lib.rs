@@ -54,6 +54,7 @@ pub use compiler::{
 };
 pub use computed::{
     AddressRange, GeoBuilder, MapBuilder, NameTable, Network, Percent, SplitClientsBuilder,
+    forwarded_client,
 };
 pub use engine::Engine;
 pub use error::{Error, ErrorKind, HandlerError};

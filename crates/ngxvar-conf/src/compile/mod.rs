@@ -7,17 +7,34 @@ mod condition;
 mod geo;
 mod host_directives;
 mod map;
+mod setting;
 mod split_clients;
 mod statement;
 
 pub use condition::{Check, FileTest, Test};
 pub use host_directives::HostDirectives;
 use ngxvar::{Builder, Case, CompileError, Engine, Host, Regex, Template};
+pub use setting::{Switch, once, switch};
 pub use statement::{Assignment, Return, is_url, number};
 
 use crate::diagnostic::MAX_ERRORS;
 pub use crate::files::path_of;
 use crate::{Code, Diagnostic, Directive, LoadError, Severity, Sources, Word};
+
+/// Directives that a crate further up adds to a [`Loader`](crate::Loader).
+pub trait Extension<H: Host> {
+    /// `None` for a directive that is not its own.
+    fn load(&mut self, _: &mut Compiler<H>, _: &Directive<'_>) -> Option<Result<(), Diagnostic>> {
+        None
+    }
+
+    /// Called after the last directive.
+    fn finish(&mut self, _: &mut Builder<H>) -> Result<(), CompileError> {
+        Ok(())
+    }
+}
+
+impl<H: Host> Extension<H> for () {}
 
 /// A builder, and what went wrong so far.
 #[derive(Debug)]
@@ -92,6 +109,11 @@ impl<H: Host> Compiler<H> {
             builder,
             report: Report { sources: sources.clone(), diagnostics: Vec::new(), errors: 0 },
         }
+    }
+
+    /// The builder, for what was written nowhere.
+    pub fn builder(&mut self) -> &mut Builder<H> {
+        self.builder.at(None)
     }
 
     pub fn sources(&self) -> &Sources {

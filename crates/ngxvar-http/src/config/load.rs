@@ -7,11 +7,12 @@ use std::sync::Arc;
 use ngxvar::{Builder, Origin};
 use ngxvar_conf::compile::Compiler;
 use ngxvar_conf::{Diagnostic, Directive, LoadError, Tree};
+use ngxvar_request::internal::LogFormats;
 
 use super::builder::Options;
 use super::{Block, BlockId, BlockKind, ServerId, Settings, Site, Text, table};
 use crate::directives::{self, Root, ServerDraft};
-use crate::{Config, Http, LogFormat};
+use crate::{Config, Http};
 
 pub(crate) type Outcome = Result<(), Diagnostic>;
 
@@ -149,7 +150,7 @@ fn empty_site(
         servers: Vec::new(),
         listeners: Vec::new(),
         upstreams: HashMap::new(),
-        log_formats: HashMap::from([(b"combined".to_vec(), LogFormat::combined(variables)?)]),
+        log_formats: LogFormats::new(variables)?,
         fixed_addresses: HashSet::new(),
         default_root: Root::relative(variables.template("html")?),
         prefix: folder.join("").into_os_string().into_encoded_bytes(),

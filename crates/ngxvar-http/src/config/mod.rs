@@ -89,7 +89,7 @@ impl Config {
 
     /// The `log_format` of that name; `combined` is always there.
     pub fn log_format(&self, name: &str) -> Option<&LogFormat> {
-        self.site.log_formats.get(name.to_ascii_lowercase().as_bytes())
+        self.site.log_formats.get(name.as_bytes())
     }
 
     /// Each use of the host's directive `name` outside any server.

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use ngxvar::{Origin, Regex, Script, Template};
 use ngxvar_conf::compile::Assignment;
+pub(crate) use ngxvar_conf::compile::Switch;
 use ngxvar_conf::{HostDirective, Sources};
+use ngxvar_request::internal::LogFormats;
 
 use crate::directives::{
     AccessLog, AddHeader, Command, ErrorPage, HeaderInheritance, Listener, LocationKind, Locations,
     Param, Pass, ProxyRedirect, Root, Statement, TryFiles, Types,
 };
-use crate::{AccessRule, Http, LogFormat, UpstreamServer};
+use crate::{AccessRule, Http, UpstreamServer};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct BlockId(pub(crate) usize);
@@ -37,12 +39,6 @@ pub(crate) enum BlockKind {
 pub(crate) enum Handler {
     Echo,
     Pass,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Switch {
-    On,
-    Off,
 }
 
 pub(crate) type List<T> = Arc<Vec<T>>;
@@ -174,8 +170,7 @@ pub(crate) struct Site {
     pub(crate) listeners: Vec<Listener>,
     /// By lower-case name.
     pub(crate) upstreams: HashMap<Vec<u8>, Arc<[UpstreamServer]>>,
-    /// By lower-case name.
-    pub(crate) log_formats: HashMap<Vec<u8>, LogFormat>,
+    pub(crate) log_formats: LogFormats,
     /// The addresses that are written out somewhere. nginx resolves these at its start.
     pub(crate) fixed_addresses: HashSet<String>,
     pub(crate) default_root: Root,

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use ngxvar::{Escape, Printable, Reference, Template};
+use ngxvar::{Printable, Template};
 use ngxvar_conf::Directive;
 
 use crate::config::{Loading, Outcome, items, push};
@@ -21,29 +21,7 @@ pub(crate) enum AccessLog {
 }
 
 pub(crate) fn load_format(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
-    let args = directive.expect_args(2..)?;
-    let (escape, parts) = match args[1].bytes().strip_prefix(b"escape=") {
-        None => (Escape::Log, &args[1..]),
-        Some(b"default") => (Escape::Log, &args[2..]),
-        Some(b"json") => (Escape::Json, &args[2..]),
-        Some(b"none") => (Escape::None, &args[2..]),
-        Some(_) => return Err(args[1].error("the escape is not `default`, `json` or `none`")),
-    };
-    let template = loading.compiler.build(&args[1], |builder| builder.template_of_parts(parts))?;
-    let has_capture = template.references().any(|read| matches!(read, Reference::Capture(_)));
-    match loading
-        .site
-        .log_formats
-        .insert(args[0].bytes().to_ascii_lowercase(), LogFormat::new(template, escape))
-    {
-        Some(_) => {
-            Err(args[0].error(format_args!("the log format `{}` is already defined", args[0])))
-        }
-        None if has_capture => Err(directive
-            .error("a log format cannot read a numbered capture")
-            .with_help("give the group a name")),
-        None => Ok(()),
-    }
+    loading.site.log_formats.load(&mut loading.compiler, directive)
 }
 
 pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
@@ -54,9 +32,8 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
         return Ok(());
     }
     let destination = loading.compiler.template(&args[0])?;
-    let name =
-        args.get(1).map_or_else(|| b"combined".to_vec(), |word| word.bytes().to_ascii_lowercase());
-    let format = loading.site.log_formats.get(&name).cloned().ok_or_else(|| {
+    let name = args.get(1).map_or(&b"combined"[..], |word| word.bytes());
+    let format = loading.site.log_formats.get(name).cloned().ok_or_else(|| {
         let word = &args[args.len().min(2) - 1];
         word.error(format_args!("unknown log format `{word}`"))
             .with_help("a `log_format` must stand before its first use")

@@ -5,27 +5,9 @@ use std::ops::RangeBounds;
 use ngxvar::Template;
 use ngxvar_conf::Directive;
 use ngxvar_conf::compile::number;
+pub(crate) use ngxvar_conf::compile::{once, switch};
 
-use crate::config::{List, Loading, Outcome, Settings, Switch, Text, push};
-
-/// Stores a value that a block can have only once.
-pub(crate) fn once<T>(directive: &Directive<'_>, slot: &mut Option<T>, value: T) -> Outcome {
-    if slot.replace(value).is_some() {
-        return Err(
-            directive.error(format_args!("`{}` is already set in this block", directive.name()))
-        );
-    }
-    Ok(())
-}
-
-pub(crate) fn switch(directive: &Directive<'_>, slot: &mut Option<Switch>) -> Outcome {
-    let word = &directive.expect_args(1..=1)?[0];
-    match &*word.bytes().to_ascii_lowercase() {
-        b"on" => once(directive, slot, Switch::On),
-        b"off" => once(directive, slot, Switch::Off),
-        _ => Err(word.error(format_args!("`{word}` is neither `on` nor `off`"))),
-    }
-}
+use crate::config::{List, Loading, Outcome, Settings, Text, push};
 
 pub(crate) fn text(directive: &Directive<'_>, slot: &mut Option<Text>) -> Outcome {
     once(directive, slot, directive.expect_args(1..=1)?[0].bytes().into())

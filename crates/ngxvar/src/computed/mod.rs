@@ -6,7 +6,7 @@ mod name_table;
 mod split_clients;
 
 pub(crate) use geo::Geo;
-pub use geo::{AddressRange, GeoBuilder, Network};
+pub use geo::{AddressRange, GeoBuilder, Network, forwarded_client};
 pub(crate) use map::Map;
 pub use map::MapBuilder;
 pub use name_table::NameTable;

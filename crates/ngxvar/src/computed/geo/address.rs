@@ -8,7 +8,7 @@ use crate::{CompileError, CompileErrorKind};
 
 /// Four decimal numbers, each of which may be zero-padded or empty.
 #[inline]
-fn parse_v4(text: &[u8]) -> Option<Ipv4Addr> {
+pub(super) fn parse_v4(text: &[u8]) -> Option<Ipv4Addr> {
     let (mut address, mut octet, mut dots) = (0u32, 0u32, 0);
     for &byte in text {
         let digit = u32::from(byte).wrapping_sub(b'0'.into());
@@ -27,7 +27,7 @@ fn parse_v4(text: &[u8]) -> Option<Ipv4Addr> {
 }
 
 /// An IPv4 address at its end is read as leniently as one alone.
-fn parse_v6(text: &[u8]) -> Option<Ipv6Addr> {
+pub(super) fn parse_v6(text: &[u8]) -> Option<Ipv6Addr> {
     let text = str::from_utf8(text).ok()?;
     text.parse().ok().or_else(|| {
         let (start, v4) = text.rsplit_once(':')?;
@@ -40,17 +40,7 @@ pub(super) fn parse(text: &[u8]) -> Option<IpAddr> {
     parse_v4(text).map(IpAddr::V4).or_else(|| parse_v6(text).map(IpAddr::V6))
 }
 
-/// An address as a proxy writes it: perhaps with a port, or in brackets.
-pub(super) fn parse_forwarded<'t>(text: &'t [u8]) -> Option<IpAddr> {
-    let in_brackets = |text: &'t [u8]| text.strip_prefix(b"[")?.strip_suffix(b"]");
-    parse(text).or_else(|| parse_v6(in_brackets(text)?).map(IpAddr::V6)).or_else(|| {
-        let colon = text.iter().rposition(|&byte| byte == b':')?;
-        number::<u16>(str::from_utf8(&text[colon + 1..]).ok()?).filter(|&port| port != 0)?;
-        in_brackets(&text[..colon]).map_or_else(|| parse_v4(&text[..colon]).map(IpAddr::V4), parse)
-    })
-}
-
-fn number<T: FromStr>(digits: &str) -> Option<T> {
+pub(super) fn number<T: FromStr>(digits: &str) -> Option<T> {
     digits.parse().ok().filter(|_| !digits.starts_with('+'))
 }
 

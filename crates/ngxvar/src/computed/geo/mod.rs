@@ -2,6 +2,7 @@
 
 mod address;
 mod builder;
+mod forwarded;
 mod ranges;
 mod table;
 
@@ -9,6 +10,7 @@ use std::net::{IpAddr, Ipv4Addr};
 
 pub use address::{AddressRange, Network};
 pub use builder::GeoBuilder;
+pub use forwarded::forwarded_client;
 use table::Table;
 
 use crate::vm::Machine;
@@ -68,19 +70,7 @@ impl Proxies {
 
     /// Walks the list from its end, for as long as each hop can be believed.
     fn client(&self, peer: IpAddr, forwarded_for: &[u8]) -> IpAddr {
-        let separates = |byte: &u8| matches!(byte, b' ' | b',');
-        // To nginx a comma at the very start is part of the first hop, which is then no address.
-        let spoilt = forwarded_for
-            .strip_prefix(b",")
-            .map_or(0, |rest| 1 + rest.iter().take_while(|byte| !separates(byte)).count());
-        let hops = forwarded_for[spoilt..].rsplit(separates).filter(|hop| !hop.is_empty());
-        let mut client = peer;
-        for hop in hops.map_while(address::parse_forwarded) {
-            client = hop;
-            if !self.recursive || !self.trust(hop) {
-                break;
-            }
-        }
-        client
+        let goes_on = |hop| self.recursive && self.trust(hop);
+        forwarded_client(std::iter::once(forwarded_for), goes_on).map_or(peer, |client| client.ip())
     }
 }
