@@ -26,6 +26,7 @@
 //!
 //! - `regex` (default): regexes through PCRE2.
 //! - `tower`: the module `layer`, for axum and hyper.
+//! - `axum`: the layers find axum's `ConnectInfo` by themselves.
 //! - `serde`: templates in the host's own config, as `ngxvar::TemplateSource`.
 //! - `test-files`: `testing::TestFile`, which runs test files in TOML.
 

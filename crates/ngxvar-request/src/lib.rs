@@ -42,6 +42,8 @@ mod definitions;
 mod environment;
 mod header_name;
 mod header_value;
+#[cfg(feature = "tower")]
+pub mod layer;
 mod live;
 mod log_format;
 mod path;
@@ -81,6 +83,8 @@ pub mod internal {
     pub use crate::context::Checked;
     pub use crate::environment::System;
     pub use crate::header_name::{skip_spaces, trim_spaces};
+    #[cfg(feature = "tower")]
+    pub use crate::layer::{rules::usual_connection, sending::*};
     pub use crate::log_format::LogFormats;
     pub use crate::path::{hex, is_normal, normalise};
     pub use crate::real_ip::RealIpSettings;

@@ -56,6 +56,23 @@ impl<'a> Target<'a> {
         self.authority
     }
 
+    #[cfg(feature = "tower")]
+    #[inline]
+    pub(crate) fn pieces(self) -> [Option<&'a [u8]>; 4] {
+        [Some(self.scheme), self.authority, Some(self.path), self.query]
+    }
+
+    #[cfg(feature = "tower")]
+    #[inline]
+    pub(crate) fn of_pieces([scheme, authority, path, query]: [Option<&'a [u8]>; 4]) -> Self {
+        Self {
+            scheme: scheme.unwrap_or_default(),
+            authority,
+            path: path.unwrap_or_default(),
+            query,
+        }
+    }
+
     /// Spells the target as in a request line, which from HTTP/2 on has no authority.
     #[doc(hidden)]
     #[inline]

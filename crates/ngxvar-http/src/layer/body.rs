@@ -2,20 +2,19 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use bytes::Buf;
 use http_body::{Body, Frame, SizeHint};
-use ngxvar_conf::compile::number;
+use ngxvar_request::internal::{Delivery, has_sent_all, unanswered_status};
 use pin_project_lite::pin_project;
 
 use super::{Rules, SharedVariables};
-use crate::Request;
-use crate::exchange::CLIENT_CLOSED;
 
 /// A request that is not logged yet. Dropping it writes the line, so that none can be lost.
 #[derive(Debug)]
 pub(super) struct Pending {
     pub(super) rules: Arc<Rules>,
     pub(super) variables: SharedVariables,
+    /// Stays set if the app panics or fails.
+    pub(super) is_apps_turn: bool,
 }
 
 impl Drop for Pending {
@@ -25,20 +24,9 @@ impl Drop for Pending {
         if has_sent_all(request) {
             request.complete();
         }
-        request.current.answer.status.get_or_insert(CLIENT_CLOSED);
+        request.current.answer.status.get_or_insert(unanswered_status(self.is_apps_turn));
         self.rules.write_logs(&mut variables);
     }
-}
-
-/// A server stops polling a body that it need not send, or whose stated length is reached.
-fn has_sent_all(request: &Request) -> bool {
-    let answer = &request.current.answer;
-    let stated = answer.headers.get("content-length").and_then(number);
-    answer.status.is_some_and(|status| {
-        matches!(status, 100..200 | 204 | 304)
-            || request.current.method == b"HEAD"
-            || stated == Some(request.progress.body_bytes_sent)
-    })
 }
 
 pin_project! {
@@ -54,9 +42,6 @@ pin_project! {
 
 impl<B: Body> LoggedBody<B> {
     pub(super) fn new(inner: Option<B>, pending: Pending) -> Self {
-        if inner.as_ref().is_none_or(B::is_end_stream) {
-            pending.variables.lock().request_mut().complete();
-        }
         Self { inner, pending: Some(pending) }
     }
 }
@@ -75,24 +60,15 @@ impl<B: Body> Body for LoggedBody<B> {
             return Poll::Ready(None);
         };
         let next = ready!(inner.as_mut().poll_frame(context));
-        let (bytes, is_whole) = match &next {
-            Some(Ok(frame)) => (
-                frame.data_ref().map_or(0, Buf::remaining),
-                frame.is_trailers() || inner.is_end_stream(),
-            ),
-            Some(Err(_)) => (0, false),
-            None => (0, true),
-        };
+        let delivery = Delivery::of(&next, &*inner);
         if let Some(pending) = this.pending {
             let mut variables = pending.variables.lock();
-            variables.request_mut().add_body_bytes_sent(bytes as u64);
-            if is_whole {
+            variables.request_mut().add_body_bytes_sent(delivery.bytes);
+            if delivery.is_whole {
                 variables.request_mut().complete();
             }
         }
-        if is_whole || matches!(next, Some(Err(_))) {
-            *this.pending = None;
-        }
+        this.pending.take_if(|_| delivery.is_over);
         Poll::Ready(next)
     }
 

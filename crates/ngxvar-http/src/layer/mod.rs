@@ -1,5 +1,6 @@
-//! A tower layer for axum and hyper: variables for each request, templated headers, and an access
-//! log.
+//! A tower layer for axum and hyper that acts as nginx would: it refuses malformed requests, edits
+//! request headers, and gives the app variables to set. For logs and response headers alone,
+//! [`ObserveLayer`] is cheaper and refuses nothing.
 //!
 //! ```
 //! use axum::{Extension, Router, routing::get};
@@ -29,6 +30,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use body::LoggedBody;
 use http::Extensions;
+use ngxvar_request::internal::usual_connection;
+pub use ngxvar_request::layer::{
+    ObserveBuilder, ObserveLayer, http_body, tower_layer, tower_service,
+};
 pub use rules::Rules;
 pub use service::{ResponseFuture, VariablesService};
 
@@ -36,8 +41,10 @@ use crate::{Connection, Live, Variables};
 
 type FindConnection = dyn Fn(&Extensions) -> Option<Connection> + Send + Sync;
 
-/// Applies [`Rules`] to each request. One that nginx would refuse is answered with 400, and logged,
-/// without reaching the inner service.
+/// Applies [`Rules`] to each request. One that [`Request::new`](crate::Request::new) refuses, for
+/// a malformed target, header or framing, is answered with 400 (501 for an unknown transfer coding)
+/// and logged, without reaching the inner service. Unlike nginx, the layer passes `TRACE` and a
+/// request without `Host`.
 #[derive(Clone)]
 pub struct VariablesLayer {
     rules: Live<Rules>,
@@ -47,11 +54,11 @@ pub struct VariablesLayer {
 impl VariablesLayer {
     /// A layer with fixed rules, or with [`Live`] ones that can be reloaded.
     pub fn new(rules: impl Into<Live<Rules>>) -> Self {
-        Self { rules: rules.into(), connection: Arc::new(|extensions| extensions.get().cloned()) }
+        Self { rules: rules.into(), connection: Arc::new(usual_connection) }
     }
 
-    /// Says how to learn about a request's connection, as from axum's `ConnectInfo`. The default is
-    /// a [`Connection`] among the extensions.
+    /// Says how to learn about a request's connection. The default is a [`Connection`] among the
+    /// extensions, or with the feature `axum` a `ConnectInfo<SocketAddr>`.
     #[must_use]
     pub fn connection(
         self,

@@ -1,8 +1,9 @@
 use std::error::Error;
 use std::fmt;
 
-use http::{HeaderMap, HeaderName, StatusCode};
+use http::{HeaderMap, HeaderName};
 use ngxvar::{Engine, Template};
+use ngxvar_request::internal::implied_length;
 
 use crate::{HeaderError, Http, LogFormat, Variables};
 
@@ -75,10 +76,11 @@ impl Rules {
     pub(super) fn edit_response(
         &self,
         variables: &mut Variables,
-        status: StatusCode,
-        headers: &mut HeaderMap,
+        response: &mut http::Response<impl http_body::Body>,
     ) -> Result<(), HeaderError> {
-        variables.request_mut().set_response(status, headers);
+        variables.request_mut().set_response(response.status(), response.headers());
+        variables.request_mut().current.answer.content_length = implied_length(response);
+        let headers = response.headers_mut();
         for rule @ (name, _) in &self.response_headers {
             let before = headers.len();
             append(std::slice::from_ref(rule), variables, headers)?;

@@ -1,7 +1,8 @@
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
+use axum::extract::OriginalUri;
 use http::{HeaderMap, Response, StatusCode};
 use http_body::Body;
 use pin_project_lite::pin_project;
@@ -9,7 +10,7 @@ use tower_service::Service;
 
 use super::body::Pending;
 use super::{LoggedBody, SharedVariables, VariablesLayer};
-use crate::{Request, Variables};
+use crate::{Request, RequestHead, Variables};
 
 /// The service that a [`VariablesLayer`] makes.
 #[derive(Clone, Debug)]
@@ -34,7 +35,11 @@ where
     fn call(&mut self, mut request: http::Request<RequestBody>) -> Self::Future {
         let rules = self.layer.rules.current();
         let connection = (self.layer.connection)(request.extensions()).unwrap_or_default();
-        let (context, verdict) = Request::as_far_as_sound((&request).into(), connection);
+        // A nested router sees only the end of the path.
+        let uri = request.extensions().get().map_or(request.uri(), |OriginalUri(uri)| uri);
+        let head =
+            RequestHead::of_typed(request.method(), uri, request.version(), request.headers());
+        let (context, verdict) = Request::as_far_as_sound(head, connection);
         let mut variables = Variables::new(rules.engine.scope(), context);
         let refuse = |error: &dyn std::error::Error, status| {
             (rules.on_error)(error);
@@ -49,17 +54,16 @@ where
         };
         let variables = SharedVariables(Arc::new(Mutex::new(variables)));
         request.extensions_mut().insert(variables.clone());
-        let pending = Some(Pending { rules, variables });
-        ResponseFuture {
-            inner: refusal.is_none().then(|| self.inner.call(request)),
-            refusal: refusal.unwrap_or_default(),
-            pending,
-        }
+        let mut pending = Pending { rules, variables, is_apps_turn: true };
+        let inner = refusal.is_none().then(|| self.inner.call(request));
+        pending.is_apps_turn = false;
+        ResponseFuture { inner, refusal: refusal.unwrap_or_default(), pending: Some(pending) }
     }
 }
 
 pin_project! {
-    /// The future of a [`VariablesService`]. If it is dropped, the log has the status 499.
+    /// The future of a [`VariablesService`]. If the app panics or fails, the log has the status
+    /// 500, and if the future is dropped before the answer, 499.
     #[derive(Debug)]
     pub struct ResponseFuture<F> {
         #[pin]
@@ -79,35 +83,43 @@ where
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
-        let result = match this.inner.as_pin_mut() {
-            Some(inner) => ready!(inner.poll(context)).map(|response| response.map(Some)),
-            None => Ok(bodiless(*this.refusal)),
+        this.pending.iter_mut().for_each(|pending| pending.is_apps_turn = true);
+        let polled = this.inner.as_pin_mut().map(|inner| inner.poll(context));
+        let answer = match polled {
+            Some(Poll::Ready(result)) => Some(result),
+            Some(Poll::Pending) => {
+                this.pending.iter_mut().for_each(|pending| pending.is_apps_turn = false);
+                return Poll::Pending;
+            }
+            None => None,
         };
         let Some(pending) = this.pending.take() else { return Poll::Pending };
-        let failed = || {
-            pending
-                .variables
-                .lock()
-                .request_mut()
-                .set_response(StatusCode::INTERNAL_SERVER_ERROR, &HeaderMap::new())
+        let mut variables = pending.variables.lock();
+        let edited = match answer.transpose()? {
+            Some(mut response) => (pending.rules.edit_response(&mut variables, &mut response))
+                .map(|()| response.map(Some)),
+            None => {
+                let mut refusal = bodiless(*this.refusal, String::new());
+                (pending.rules.edit_response(&mut variables, &mut refusal))
+                    .map(|()| refusal.map(|_| None))
+            }
         };
-        let mut response = result.inspect_err(|_| failed())?;
-        let edited = pending.rules.edit_response(
-            &mut pending.variables.lock(),
-            response.status(),
-            response.headers_mut(),
-        );
-        if let Err(error) = edited {
+        let response = edited.unwrap_or_else(|error| {
             (pending.rules.on_error)(&error);
-            failed();
-            response = bodiless(StatusCode::INTERNAL_SERVER_ERROR);
+            let status = StatusCode::INTERNAL_SERVER_ERROR;
+            variables.request_mut().set_response(status, &HeaderMap::new());
+            bodiless(status, None)
+        });
+        if response.body().as_ref().is_none_or(B::is_end_stream) {
+            variables.request_mut().complete();
         }
+        drop(variables);
         Poll::Ready(Ok(response.map(|body| LoggedBody::new(body, pending))))
     }
 }
 
-fn bodiless<B>(status: StatusCode) -> Response<Option<B>> {
-    let mut response = Response::new(None);
+fn bodiless<B>(status: StatusCode, nothing: B) -> Response<B> {
+    let mut response = Response::new(nothing);
     *response.status_mut() = status;
     response
 }

@@ -81,7 +81,7 @@ impl RequestHead {
         Self { line, method_length: method.len(), version, lines, slashes, names }
     }
 
-    fn of_typed(method: &Method, uri: &Uri, version: Version, map: &HeaderMap) -> Self {
+    pub(crate) fn of_typed(method: &Method, uri: &Uri, version: Version, map: &HeaderMap) -> Self {
         let (mut headers, target) = (Headers::from(map), Target::from(uri));
         // A Host header that disagrees with the authority stays, and is refused as a repeat.
         if let Some(authority) = target.authority().filter(|_| version >= Version::HTTP_2)
