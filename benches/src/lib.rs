@@ -1,5 +1,6 @@
 //! The workloads, and ngxvar's side of them.
 
+pub mod from_request;
 pub mod round;
 pub mod timing;
 pub mod workloads;

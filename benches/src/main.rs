@@ -1,6 +1,6 @@
 //! Benchmarks that compare: each prints ratios from one run.
 
-mod layer;
+mod host_cost;
 mod load;
 mod nginx;
 mod peers;
@@ -12,7 +12,7 @@ use std::path::PathBuf;
 use clap::Parser;
 use ngxvar_benches::Result;
 use ngxvar_benches::round::Prepared;
-use ngxvar_benches::workloads;
+use ngxvar_benches::{from_request, workloads};
 
 #[derive(Parser)]
 enum Suite {
@@ -31,9 +31,13 @@ enum Suite {
     Threads,
     /// Loading tables of a million lines, against `nginx -t`
     Load,
-    /// An axum app with and without the tower layer
-    Layer,
-    /// Run one workload so many times, for a profiler
+    /// What a host pays, from an `http::Request` to the bytes
+    FromRequest {
+        /// Print one JSON object for each row
+        #[arg(long)]
+        json: bool,
+    },
+    /// Run one workload, or one row of `from-request`, so many times, for a profiler
     Spin { workload: String, rounds: usize },
     /// Load a config; `load` measures this
     #[command(hide = true)]
@@ -48,8 +52,14 @@ fn main() -> Result<()> {
         Suite::Peers => peers::main(),
         Suite::Threads => threads::main(),
         Suite::Load => load::main(),
-        Suite::Layer => layer::main(),
+        Suite::FromRequest { json } => host_cost::main(json),
         Suite::Spin { workload, rounds } => {
+            if let Some(mut row) =
+                from_request::rows()?.into_iter().find(|row| row.name == workload)
+            {
+                (0..rounds).for_each(|_| (row.round)());
+                return Ok(());
+            }
             let mut all = workloads::standard()
                 .into_iter()
                 .chain(std::iter::once_with(workloads::harder).flatten());

@@ -13,14 +13,17 @@ use ngxvar_benches::timing::alternate;
 const SPELL: Duration = Duration::from_millis(150);
 
 /// Nanoseconds for a round, over all the threads together.
-fn together(engines: &[&Prepared]) -> Result<f64> {
+pub fn together<'e, E: Sync, R: FnMut()>(
+    engines: &[&'e E],
+    prepare: impl Fn(&'e E) -> Result<R> + Sync,
+) -> Result<f64> {
     let start = Barrier::new(engines.len());
-    let work = |prepared: &Prepared| -> Result<f64> {
-        let (mut runner, mut rounds) = (prepared.runner()?, 0.0);
+    let work = |engine: &'e E| -> Result<f64> {
+        let (mut round, mut rounds) = (prepare(engine)?, 0.0);
         start.wait();
         let began = Instant::now();
         while began.elapsed() < SPELL {
-            (0..1000).try_for_each(|_| runner.round())?;
+            (0..1000).for_each(|_| round());
             rounds += 1000.0;
         }
         Ok(rounds / began.elapsed().as_secs_f64())
@@ -36,6 +39,11 @@ fn together(engines: &[&Prepared]) -> Result<f64> {
     Ok(1e9 / rate)
 }
 
+fn workload_round(prepared: &Prepared) -> Result<impl FnMut()> {
+    let mut runner = prepared.runner()?;
+    Ok(move || runner.round().expect("it renders"))
+}
+
 pub fn main() -> Result<()> {
     println!(
         "| workload | two threads on one engine / one thread | two threads, an engine each / one thread |\n| --- | ---: | ---: |"
@@ -43,9 +51,9 @@ pub fn main() -> Result<()> {
     for workload in workloads::standard() {
         let (first, second) = (&Prepared::new(&workload)?, &Prepared::new(&workload)?);
         let [one, shared, apart] = alternate([
-            &mut || together(&[first]),
-            &mut || together(&[first, first]),
-            &mut || together(&[first, second]),
+            &mut || together(&[first], workload_round),
+            &mut || together(&[first, first], workload_round),
+            &mut || together(&[first, second], workload_round),
         ])?;
         println!("| `{}` | {:.2} | {:.2} |", workload.name, one / shared, one / apart);
     }
