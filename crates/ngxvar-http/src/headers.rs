@@ -4,6 +4,7 @@ use std::fmt;
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 use ngxvar::Printable;
+use ngxvar::scan::{Bytes, any_byte, any_of_two, is, is_between};
 use ngxvar_request::internal::trim_spaces;
 
 /// A list of header lines. Unlike a [`HeaderMap`] it keeps their order and case, as nginx does.
@@ -73,6 +74,10 @@ impl Headers {
         Ok(map)
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.lines.len()
+    }
+
     pub(crate) fn append_all(&mut self, other: &Self) {
         other.iter().for_each(|(name, value)| self.append(name, value));
     }
@@ -96,12 +101,30 @@ impl Headers {
     }
 
     /// The values of every line of that name.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn values<'h>(&'h self, name: &[u8]) -> impl Iterator<Item = &'h [u8]> {
-        let as_long = self.lines.iter().filter(move |line| line.name_length == name.len());
-        as_long
-            .map(|line| line.split(&self.text))
-            .filter_map(move |(other, value)| same_name(other, name).then_some(value))
+        Values { text: &self.text, lines: self.lines.iter(), name }
+    }
+}
+
+struct Values<'h, 'n> {
+    text: &'h [u8],
+    lines: std::slice::Iter<'h, Line>,
+    name: &'n [u8],
+}
+
+impl<'h> Iterator for Values<'h, '_> {
+    type Item = &'h [u8];
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<&'h [u8]> {
+        loop {
+            let line = self.lines.find(|line| line.name_length == self.name.len())?;
+            let (name, value) = line.split(self.text);
+            if same_name(name, self.name) {
+                return Some(value);
+            }
+        }
     }
 }
 
@@ -112,20 +135,11 @@ impl Line {
     }
 }
 
-/// Compares without case, eight bytes at a time.
-#[inline]
+/// Compares without case.
+#[inline(always)]
 pub(crate) fn same_name(a: &[u8], b: &[u8]) -> bool {
-    let same = |a: &[u8; 8], b: &[u8; 8]| {
-        a == b || a.map(|byte| byte.to_ascii_lowercase()) == b.map(|byte| byte.to_ascii_lowercase())
-    };
-    match (a.last_chunk(), b.last_chunk()) {
-        _ if a.len() != b.len() => false,
-        (Some(last_a), Some(last_b)) => {
-            let mut chunks = a.as_chunks().0.iter().zip(b.as_chunks().0);
-            same(last_a, last_b) && chunks.all(|(a, b)| same(a, b))
-        }
-        _ => a.iter().zip(b).all(|(a, b)| a == b || a.eq_ignore_ascii_case(b)),
-    }
+    let lower = |bytes| bytes | is_between(bytes, b'A', b'Z') & Bytes::splat(0x20);
+    a.len() == b.len() && !any_of_two(a, b, |a, b| !lower(a).simd_eq(lower(b)))
 }
 
 pub(crate) fn is_header_name(name: &[u8]) -> bool {
@@ -134,21 +148,24 @@ pub(crate) fn is_header_name(name: &[u8]) -> bool {
 
 /// Whether the text has no space and no control byte.
 pub(crate) fn is_one_word(text: &[u8]) -> bool {
-    // Without an early exit the loop compiles to vector instructions.
-    text.iter().fold(true, |so_far, &byte| so_far & (byte > b' ') & (byte != 0x7f))
+    !any_byte(text, |bytes| is_between(bytes, 0, b' ') | is(bytes, 0x7f))
 }
 
 /// Whether the text would end a header line or cut it short.
 pub(crate) fn breaks_a_line(text: &[u8]) -> bool {
-    memchr::memchr3(b'\r', b'\n', 0, text).is_some()
+    any_byte(text, |bytes| is(bytes, b'\r') | is(bytes, b'\n') | is(bytes, 0))
 }
 
 impl From<&HeaderMap> for Headers {
     fn from(map: &HeaderMap) -> Self {
-        let bytes = map.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+        /// Counting the names too would take longer than now and then growing the text.
+        const USUAL_NAME: usize = 20;
+        let bytes = map.values().map(|value| USUAL_NAME + value.len()).sum();
         let mut headers =
             Self { text: Vec::with_capacity(bytes), lines: Vec::with_capacity(map.len()) };
-        map.iter().for_each(|(name, value)| headers.append(name, value));
+        for (name, value) in map {
+            headers.append(name, value);
+        }
         headers
     }
 }

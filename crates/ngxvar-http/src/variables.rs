@@ -26,6 +26,7 @@ pub struct Variables {
 
 impl Variables {
     /// Pairs a new or reset scope with its request.
+    #[inline]
     pub fn new(scope: Scope<Http>, request: Request) -> Self {
         Self { scope, request }
     }

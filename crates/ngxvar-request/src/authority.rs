@@ -1,9 +1,9 @@
 //! The host and port that a client names.
 
+use ngxvar::scan::{any_pair, is, is_between};
 use ngxvar_conf::compile::number;
 
 use crate::BadRequest;
-use crate::scan::any_pair;
 
 /// A checked `Host` header, or the same part of an absolute target.
 #[derive(Clone, Copy, Debug)]
@@ -17,10 +17,11 @@ pub struct Authority<'a> {
 /// Whether the text is its own `$host` beyond doubt: a name in lower case, with no port.
 #[inline]
 pub fn is_plain_host(text: &[u8]) -> bool {
-    let is_plain =
-        |byte: u8| (byte.wrapping_sub(b'a') < 26) | (byte.wrapping_sub(b'0') < 10) | (byte == b'-');
-    let is_odd = |byte, next| !(is_plain(byte) | ((byte == b'.') & (next != b'.')));
-    text.last().is_some_and(|&last| is_plain(last)) && !any_pair(text, is_odd)
+    let is_odd = |byte, next| {
+        let in_label = is_between(byte, b'a', b'z') | is_between(byte, b'0', b'9') | is(byte, b'-');
+        !(in_label | is(byte, b'.') & !is(next, b'.'))
+    };
+    matches!(text.last(), Some(b'a'..=b'z' | b'0'..=b'9')) && !any_pair(text, is_odd)
 }
 
 impl<'a> Authority<'a> {

@@ -2,8 +2,9 @@ use std::fmt;
 use std::time::SystemTime;
 
 use http::{Extensions, HeaderMap, HeaderName, Method, StatusCode, Uri, Version};
-use ngxvar::{Builder, HandlerError, Host};
+use ngxvar::{Builder, HandlerError, Host, Peek};
 
+use crate::context::only_of;
 use crate::{Connection, HeaderNames, HttpContext, Slashes, Target, UpstreamAttempt};
 
 /// A view of an [`http::Request`], its connection, its response, and the host's own data `D`.
@@ -217,7 +218,7 @@ impl<'a, D: ?Sized> RequestRef<'a, D> {
 }
 
 #[inline]
-pub(crate) fn lines(map: &HeaderMap) -> impl Iterator<Item = (&[u8], &[u8])> {
+fn lines(map: &HeaderMap) -> impl Iterator<Item = (&[u8], &[u8])> {
     map.iter().map(|(name, value)| (name.as_ref(), value.as_bytes()))
 }
 
@@ -247,6 +248,15 @@ impl<D: ?Sized> HttpContext for RequestRef<'_, D> {
     #[inline]
     fn header_values<'c>(&'c self, name: &HeaderName) -> impl Iterator<Item = &'c [u8]> {
         self.facts.headers.get_all(name).into_iter().map(http::HeaderValue::as_bytes)
+    }
+
+    #[inline(always)]
+    fn only_value(&self, name: &HeaderName) -> Peek<'_> {
+        let headers = self.facts.headers;
+        if headers.len() > headers.keys_len() {
+            return only_of(self.header_values(name));
+        }
+        headers.get(name).map(http::HeaderValue::as_bytes).into()
     }
 
     fn header_names(&self) -> HeaderNames {

@@ -1,7 +1,7 @@
 use std::time::SystemTime;
 
 use http::{HeaderName, Version};
-use ngxvar::{HandlerError, Host};
+use ngxvar::{HandlerError, Host, Peek};
 
 use crate::{Connection, HeaderNames, Slashes, Target, UpstreamAttempt};
 
@@ -136,12 +136,25 @@ pub trait HttpContext {
         None
     }
 
+    /// The one line of a request header, or [`Peek::Ask`] if there are more.
+    #[doc(hidden)]
+    #[inline]
+    fn only_value(&self, name: &HeaderName) -> Peek<'_> {
+        only_of(self.header_values(name))
+    }
+
     /// Lets a context that has checked its head already spare the variables that work.
     #[doc(hidden)]
     #[inline]
     fn checked(&self, _part: Checked) -> Option<&[u8]> {
         None
     }
+}
+
+#[inline(always)]
+pub(crate) fn only_of<'v>(mut values: impl Iterator<Item = &'v [u8]>) -> Peek<'v> {
+    let Some(first) = values.next() else { return Peek::NotFound };
+    if values.next().is_some() { Peek::Ask } else { Peek::Found(first) }
 }
 
 /// What a context may have ready.

@@ -1,6 +1,7 @@
 //! Header names, and how variables spell them.
 
 use http::HeaderName;
+use ngxvar::scan::{Bytes, any_byte, is, is_between};
 
 /// Which request headers reach the variables. nginx drops the others, so that a client cannot pass
 /// `X_User` off as the `X-User` that a proxy sets.
@@ -20,16 +21,12 @@ impl HeaderNames {
     /// Whether a header of that name reaches the variables.
     #[inline]
     pub fn allow(self, name: &[u8]) -> bool {
-        static IS_PLAIN: [bool; 256] = {
-            let (mut table, mut byte) = ([false; 256], 0_u8);
-            while byte < 128 {
-                table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'-';
-                byte += 1;
-            }
-            table
+        let is_odd = |bytes| {
+            let is_letter = is_between(bytes | Bytes::splat(0x20), b'a', b'z');
+            let also = if self == Self::Plain { b'-' } else { b'_' };
+            !(is_letter | is_between(bytes, b'0', b'9') | is(bytes, b'-') | is(bytes, also))
         };
-        let fits = |&byte: &u8| IS_PLAIN[usize::from(byte)] || byte == b'_' && self != Self::Plain;
-        self == Self::Any || name.iter().all(fits)
+        self == Self::Any || !any_byte(name, is_odd)
     }
 }
 

@@ -48,7 +48,6 @@ mod live;
 mod log_format;
 mod path;
 mod real_ip;
-mod scan;
 mod target;
 mod upstream;
 

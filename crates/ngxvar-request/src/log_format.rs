@@ -48,6 +48,17 @@ impl LogFormat {
         &self.template
     }
 
+    /// A line and its newline in the scope's own buffer, and the first value that failed.
+    #[doc(hidden)]
+    #[inline]
+    pub fn render<'s, H: Host>(
+        &self,
+        scope: &'s mut Scope<H>,
+        request: &H::Context<'_>,
+    ) -> (&'s [u8], Option<Error>) {
+        scope.render_line(&self.template, request, self.escape)
+    }
+
     /// Appends a line and its newline to `out`.
     ///
     /// # Errors
@@ -59,9 +70,9 @@ impl LogFormat {
         request: &H::Context<'_>,
         out: &mut Vec<u8>,
     ) -> Result<(), Error> {
-        let result = scope.render_despite_errors(&self.template, request, self.escape, out);
-        out.push(b'\n');
-        result
+        let (line, error) = self.render(scope, request);
+        out.extend_from_slice(line);
+        error.map_or(Ok(()), Err)
     }
 }
 

@@ -1,7 +1,8 @@
 //! From the path that a client sent to `$uri`.
 
+use ngxvar::scan::{any_pair, is, is_between};
+
 use crate::BadRequest;
-use crate::scan::any_pair;
 
 /// What becomes of `//` in `$uri`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -18,8 +19,8 @@ pub enum Slashes {
 #[inline]
 pub fn is_normal(path: &[u8]) -> bool {
     let needs_a_look = |before, byte| {
-        let starts_odd_segment = (before == b'/') & ((byte == b'/') | (byte == b'.'));
-        starts_odd_segment | (byte == b'%') | (byte <= b' ') | (byte == 0x7f)
+        let starts_odd_segment = is(before, b'/') & is_between(byte, b'.', b'/');
+        starts_odd_segment | is(byte, b'%') | is_between(byte, 0, b' ') | is(byte, 0x7f)
     };
     path.first() == Some(&b'/') && !any_pair(path, needs_a_look)
 }

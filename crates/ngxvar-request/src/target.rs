@@ -15,16 +15,17 @@ use ngxvar::Printable;
 pub struct Target<'a> {
     scheme: &'a [u8],
     authority: Option<&'a [u8]>,
-    path: &'a [u8],
-    query: Option<&'a [u8]>,
+    path_and_query: &'a [u8],
+    path_length: usize,
 }
 
 impl<'a> Target<'a> {
     /// A path, perhaps with `?` and a query.
     #[inline]
     pub fn new(path_and_query: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
-        let (path, query) = split_query(path_and_query.as_ref());
-        Self { scheme: b"", authority: None, path, query }
+        let path_and_query = path_and_query.as_ref();
+        let path_length = split_query(path_and_query).0.len();
+        Self { scheme: b"", authority: None, path_and_query, path_length }
     }
 
     /// Adds the start of an absolute target, or HTTP/2's `:scheme` and `:authority`.
@@ -41,13 +42,16 @@ impl<'a> Target<'a> {
     /// The path, not decoded.
     #[inline]
     pub fn path(self) -> &'a [u8] {
-        self.path
+        match &self.path_and_query[..self.path_length] {
+            [] if !self.scheme.is_empty() => b"/",
+            path => path,
+        }
     }
 
     /// What follows the `?`.
     #[inline]
     pub fn query(self) -> Option<&'a [u8]> {
-        self.query
+        self.path_and_query.get(self.path_length + 1..)
     }
 
     /// The host and port, if the target names them.
@@ -56,21 +60,22 @@ impl<'a> Target<'a> {
         self.authority
     }
 
+    /// The scheme and the authority, if there are any, and then the rest with its path's length.
     #[cfg(feature = "tower")]
     #[inline]
-    pub(crate) fn pieces(self) -> [Option<&'a [u8]>; 4] {
-        [Some(self.scheme), self.authority, Some(self.path), self.query]
+    pub(crate) fn pieces(self) -> (Option<[&'a [u8]; 2]>, &'a [u8], usize) {
+        (self.authority.map(|it| [self.scheme, it]), self.path_and_query, self.path_length)
     }
 
     #[cfg(feature = "tower")]
     #[inline]
-    pub(crate) fn of_pieces([scheme, authority, path, query]: [Option<&'a [u8]>; 4]) -> Self {
-        Self {
-            scheme: scheme.unwrap_or_default(),
-            authority,
-            path: path.unwrap_or_default(),
-            query,
-        }
+    pub(crate) fn of_pieces(
+        start: Option<[&'a [u8]; 2]>,
+        path_and_query: &'a [u8],
+        path_length: usize,
+    ) -> Self {
+        let (scheme, authority) = start.map_or((&[][..], None), |[scheme, it]| (scheme, Some(it)));
+        Self { scheme, authority, path_and_query, path_length }
     }
 
     /// Spells the target as in a request line, which from HTTP/2 on has no authority.
@@ -89,23 +94,24 @@ impl<'a> Target<'a> {
 
     #[inline]
     pub(crate) fn spell_path_and_query(self, mut write: impl FnMut(&[u8])) {
-        write(self.path);
-        if let Some(query) = self.query {
-            write(b"?");
-            write(query);
+        if self.path_length == 0 {
+            write(self.path());
         }
+        write(self.path_and_query);
     }
 }
 
 impl<'a> From<&'a Uri> for Target<'a> {
-    #[inline]
+    #[inline(always)]
     fn from(uri: &'a Uri) -> Self {
         let authority = uri.authority().map(|authority| authority.as_str().as_bytes());
+        let path_and_query = uri.path_and_query().map_or("", |rest| rest.as_str()).as_bytes();
+        let query_length = uri.query().map_or(0, |query| "?".len() + query.len());
         Self {
             scheme: authority.and_then(|_| uri.scheme_str()).unwrap_or_default().as_bytes(),
             authority,
-            path: uri.path().as_bytes(),
-            query: uri.query().map(str::as_bytes),
+            path_and_query,
+            path_length: path_and_query.len() - query_length,
         }
     }
 }

@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use crate::compiler::is_name_byte;
 use crate::engine::{EngineId, Program};
-use crate::registry::{Family, Getter, Registry, Use, VarId};
+use crate::registry::{Family, Getter, Peek, Registry, ResolveFn, Scratch, Use, VarId};
 use crate::{
     BuildError, CompileError, CompileErrorKind, DefinitionKind, Engine, Flags, HandlerError, Host,
     Limits, Origin, Output, Template, Var,
@@ -76,29 +76,68 @@ impl<H: Host> Builder<H> {
         T: AsRef<[u8]> + ?Sized + 'static,
         F: for<'a, 'c> Fn(&'a H::Context<'c>) -> Option<&'a T> + Send + Sync + 'static,
     {
-        let getter = Getter::Field(Box::new(move |context| get(context).map(T::as_ref)), None);
+        let getter = Getter::Field(Box::new(move |context, _| get(context).map(T::as_ref)), None);
         self.define_handler(name, flags, getter)
     }
 
-    /// Defines a variable whose bytes lie in the context as a rule. Where `get` has none, the
-    /// handler `otherwise` makes the value.
+    /// Defines a variable whose value can be had without an [`Output`] as a rule. The handler `ask`
+    /// makes it in the other cases.
     ///
     /// # Errors
     /// As for [`define`](Self::define).
     #[doc(hidden)]
-    pub fn field_or<F, G>(
+    pub fn peeked<F, G>(
         &mut self,
         name: &str,
         flags: Flags,
-        get: F,
-        otherwise: G,
+        peek: F,
+        ask: G,
     ) -> Result<(), CompileError>
     where
-        F: for<'a, 'c> Fn(&'a H::Context<'c>) -> Option<&'a [u8]> + Send + Sync + 'static,
+        F: for<'a, 'c> Fn(&'a H::Context<'c>, &'a mut Scratch) -> Peek<'a> + Send + Sync + 'static,
         G: Fn(&H::Context<'_>, &mut Output<'_, H>) -> Result<(), HandlerError>,
         G: Send + Sync + 'static,
     {
-        self.define_handler(name, flags, Getter::Field(Box::new(get), Some(Box::new(otherwise))))
+        self.define_handler(
+            name,
+            flags,
+            Getter::Field(
+                Box::new(move |context, desk| desk.peek(|room| peek(context, room))),
+                Some(Box::new(ask)),
+            ),
+        )
+    }
+
+    /// A [`family`](Self::family) whose members are [`peeked`](Self::peeked).
+    ///
+    /// # Errors
+    /// As for `family`.
+    #[doc(hidden)]
+    pub fn peeked_family<K, F, G>(
+        &mut self,
+        prefix: &str,
+        flags: Flags,
+        resolve: fn(&str) -> K,
+        peek: F,
+        ask: G,
+    ) -> Result<(), CompileError>
+    where
+        K: Clone + Send + Sync + 'static,
+        F: for<'a, 'c> Fn(&K, &'a H::Context<'c>) -> Peek<'a> + Copy + Send + Sync + 'static,
+        G: Fn(&K, &H::Context<'_>, &mut Output<'_, H>) -> Result<(), HandlerError>,
+        G: Copy + Send + Sync + 'static,
+    {
+        self.add_family(
+            prefix,
+            flags,
+            Box::new(move |rest| {
+                let [key, same_key] = std::array::repeat(resolve(rest));
+                Getter::Field(
+                    Box::new(move |context, desk| desk.peek(|_| peek(&key, context))),
+                    Some(Box::new(move |context, out| ask(&same_key, context, out))),
+                )
+            }),
+        )
     }
 
     /// Takes back a variable's handler, whatever its flags, so that another can be defined.
@@ -143,6 +182,20 @@ impl<H: Host> Builder<H> {
         F: Fn(&K, &H::Context<'_>, &mut Output<'_, H>) -> Result<(), HandlerError>,
         F: Send + Sync + 'static,
     {
+        let get = Arc::new(get);
+        let resolve = Box::new(move |rest: &str| {
+            let (key, get) = (resolve(rest), Arc::clone(&get));
+            Getter::<H>::Handler(Box::new(move |context, out| get(&key, context, out)))
+        });
+        self.add_family(prefix, flags, resolve)
+    }
+
+    fn add_family(
+        &mut self,
+        prefix: &str,
+        flags: Flags,
+        resolve: Box<ResolveFn<H>>,
+    ) -> Result<(), CompileError> {
         self.check_name(prefix)?;
         let prefix = prefix.to_ascii_lowercase();
         let fixed =
@@ -150,11 +203,6 @@ impl<H: Host> Builder<H> {
         if self.registry.families.iter().any(fixed) {
             return Err(self.error(CompileErrorKind::NotChangeable { name: prefix }));
         }
-        let get = Arc::new(get);
-        let resolve = Box::new(move |rest: &str| {
-            let (key, get) = (resolve(rest), Arc::clone(&get));
-            Getter::<H>::Handler(Box::new(move |context, out| get(&key, context, out)))
-        });
         self.registry.families.retain(|old| old.prefix != prefix);
         self.registry.families.push(Family { prefix, flags, resolve });
         Ok(())

@@ -1,5 +1,7 @@
 use std::fmt::{self, Write};
 
+use crate::scan::{Bytes, any_byte, is, is_between};
+
 /// How values are escaped as they enter a template. The template's own text never is.
 ///
 /// ```
@@ -32,15 +34,14 @@ fn hex(byte: u8) -> [u8; 2] {
     [HEX[usize::from(byte >> 4)], HEX[usize::from(byte & 15)]]
 }
 
-// These two use `|` so that the scan below compiles to vector instructions.
-#[inline]
-fn unsafe_in_json(byte: u8) -> bool {
-    (byte < 0x20) | (byte == b'"') | (byte == b'\\')
+#[inline(always)]
+fn unsafe_in_json(bytes: Bytes) -> Bytes {
+    is_between(bytes, 0, 0x1f) | is(bytes, b'"') | is(bytes, b'\\')
 }
 
-#[inline]
-fn unsafe_in_log(byte: u8) -> bool {
-    unsafe_in_json(byte) | (byte >= 0x7f)
+#[inline(always)]
+fn unsafe_in_log(bytes: Bytes) -> Bytes {
+    !is_between(bytes, b' ', b'~') | is(bytes, b'"') | is(bytes, b'\\')
 }
 
 fn unsafe_in_path(byte: u8) -> bool {
@@ -59,65 +60,6 @@ fn unsafe_in_component(byte: u8) -> bool {
     !(byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~'))
 }
 
-/// Whether any byte passes `test`, looking at a vector's worth of bytes at a time.
-#[inline(always)]
-pub(crate) fn any_byte(bytes: &[u8], test: impl Fn(u8) -> bool) -> bool {
-    let hit =
-        |chunk: &[u8; 16]| chunk.iter().fold(0, |hits, &byte| hits | u8::from(test(byte))) != 0;
-    if let Some(last) = bytes.last_chunk() {
-        return bytes.as_chunks().0.iter().any(hit) || hit(last);
-    }
-    if let (Some(first), Some(last)) = (bytes.first_chunk::<8>(), bytes.last_chunk::<8>()) {
-        let mut both = [0; 16];
-        both[..8].copy_from_slice(first);
-        both[8..].copy_from_slice(last);
-        return hit(&both);
-    }
-    bytes.iter().any(|&byte| test(byte))
-}
-
-/// So many bytes are counted at a time.
-pub(crate) const SCAN_WIDTH: usize = 64;
-
-#[inline(always)]
-fn count_bytes(bytes: &[u8], test: impl Fn(u8) -> bool) -> usize {
-    let (chunks, rest) = bytes.as_chunks::<SCAN_WIDTH>();
-    let mut total = rest.iter().filter(|&&byte| test(byte)).count();
-    for chunk in chunks {
-        total += usize::from(
-            chunk.iter().fold(0_u8, |count, &byte| count.wrapping_add(u8::from(test(byte)))),
-        );
-    }
-    total
-}
-
-/// How many bytes of a template's own text would be escaped in a value.
-#[derive(Clone, Copy)]
-pub(crate) struct OwnEscapes {
-    log: usize,
-    json: usize,
-}
-
-impl OwnEscapes {
-    pub(crate) fn of(literals: &[u8]) -> Self {
-        Self {
-            log: count_bytes(literals, unsafe_in_log),
-            json: count_bytes(literals, unsafe_in_json),
-        }
-    }
-
-    /// Whether they are all the unsafe bytes of a whole rendering, so that its values have none.
-    #[inline]
-    pub(crate) fn cover(self, escape: Escape, rendered: &[u8]) -> bool {
-        match escape {
-            Escape::None => true,
-            Escape::Log => count_bytes(rendered, unsafe_in_log) == self.log,
-            Escape::Json => count_bytes(rendered, unsafe_in_json) == self.json,
-            _ => false,
-        }
-    }
-}
-
 impl Escape {
     /// Appends `value` to `out`, escaped. For [`RewriteCaptures`](Self::RewriteCaptures) the value
     /// counts as a capture.
@@ -129,22 +71,21 @@ impl Escape {
         }
     }
 
-    /// What stands for a variable that is not found.
-    #[inline]
-    pub(crate) fn missing(self) -> &'static [u8] {
-        if self == Self::Log { b"-" } else { b"" }
-    }
-
-    #[inline]
-    fn changes(self, value: &[u8]) -> bool {
+    pub(crate) fn changes(self, value: &[u8]) -> bool {
         match self {
-            Self::None => false,
             Self::Log => any_byte(value, unsafe_in_log),
             Self::Json => any_byte(value, unsafe_in_json),
-            Self::UriComponent => value.iter().copied().any(unsafe_in_component),
-            Self::UriPath => value.iter().copied().any(unsafe_in_path),
-            Self::RewriteCaptures => value.iter().copied().any(unsafe_in_query),
+            _ => self.changes_uri(value),
         }
+    }
+
+    fn changes_uri(self, value: &[u8]) -> bool {
+        value.iter().any(|&byte| match self {
+            Self::UriComponent => unsafe_in_component(byte),
+            Self::UriPath => unsafe_in_path(byte),
+            Self::RewriteCaptures => unsafe_in_query(byte),
+            Self::None | Self::Log | Self::Json => false,
+        })
     }
 
     fn push(self, byte: u8, out: &mut Vec<u8>) {

@@ -44,6 +44,8 @@ mod limits;
 mod origin;
 mod regex;
 mod registry;
+#[doc(hidden)]
+pub mod scan;
 mod span;
 mod vm;
 
@@ -64,4 +66,6 @@ pub use limits::{Limit, Limits};
 pub use origin::Origin;
 pub use regex::{Case, Regex, RegexSet};
 pub use registry::{Definition, DefinitionKind, Flags, Var, VariableInfo};
+#[doc(hidden)]
+pub use registry::{Peek, Scratch};
 pub use vm::{Choice, Event, Exit, Output, Scope, Sharing};

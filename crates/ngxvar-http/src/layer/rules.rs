@@ -5,6 +5,7 @@ use http::{HeaderMap, HeaderName};
 use ngxvar::{Engine, Template};
 use ngxvar_request::internal::implied_length;
 
+use super::SharedVariables;
 use crate::{HeaderError, Http, LogFormat, Variables};
 
 type Sink = Box<dyn Fn(&[u8]) + Send + Sync>;
@@ -66,11 +67,14 @@ impl Rules {
 
     pub(super) fn edit_request(
         &self,
-        variables: &mut Variables,
+        variables: &SharedVariables,
         headers: &mut HeaderMap,
     ) -> Result<(), HeaderError> {
+        if self.request_headers.is_empty() {
+            return Ok(());
+        }
         self.request_headers.iter().for_each(|(name, _)| drop(headers.remove(name)));
-        append(&self.request_headers, variables, headers)
+        append(&self.request_headers, &mut variables.lock(), headers)
     }
 
     pub(super) fn edit_response(
@@ -94,11 +98,11 @@ impl Rules {
     }
 
     pub(super) fn write_logs(&self, variables: &mut Variables) {
-        const USUAL_LINE: usize = 512;
+        let (scope, request) = variables.parts_mut();
         for (format, sink) in &self.logs {
-            let mut line = Vec::with_capacity(USUAL_LINE);
-            variables.log(format, &mut line).unwrap_or_else(|error| (self.on_error)(&error));
-            sink(&line);
+            let (line, error) = format.render(scope, request);
+            error.iter().for_each(|error| (self.on_error)(error));
+            sink(line);
         }
     }
 }

@@ -40,7 +40,8 @@ where
         let head =
             RequestHead::of_typed(request.method(), uri, request.version(), request.headers());
         let (context, verdict) = Request::as_far_as_sound(head, connection);
-        let mut variables = Variables::new(rules.engine.scope(), context);
+        let variables = Variables::new(rules.engine.scope(), context);
+        let variables = SharedVariables(Arc::new(Mutex::new(variables)));
         let refuse = |error: &dyn std::error::Error, status| {
             (rules.on_error)(error);
             status
@@ -48,11 +49,10 @@ where
         let refusal = match verdict {
             Err(bad) => Some(refuse(&bad, bad.status())),
             Ok(()) => rules
-                .edit_request(&mut variables, request.headers_mut())
+                .edit_request(&variables, request.headers_mut())
                 .err()
                 .map(|error| refuse(&error, StatusCode::INTERNAL_SERVER_ERROR)),
         };
-        let variables = SharedVariables(Arc::new(Mutex::new(variables)));
         request.extensions_mut().insert(variables.clone());
         let mut pending = Pending { rules, variables, is_apps_turn: true };
         let inner = refusal.is_none().then(|| self.inner.call(request));

@@ -27,15 +27,24 @@ pub struct RequestHead {
 #[derive(Clone, Debug)]
 pub(crate) struct UncheckedLines {
     pub(super) headers: Headers,
-    /// The `http` crate has held all of it to HTTP's grammar.
-    pub(super) is_typed: bool,
+    pub(super) known: Known,
+}
+
+/// What need not be checked again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Known {
+    Nothing,
+    /// The `http` crate has held the head to HTTP's grammar.
+    Grammar,
+    /// Besides, no name is repeated.
+    GrammarAndNoRepeats,
 }
 
 impl RequestHead {
     /// An HTTP/1.1 request with no headers.
     pub fn new(method: impl AsRef<[u8]>, target: impl AsRef<[u8]>) -> Self {
         let (method, target) = (method.as_ref(), target.as_ref());
-        let lines = UncheckedLines { headers: Headers::new(), is_typed: false };
+        let lines = UncheckedLines { headers: Headers::new(), known: Known::Nothing };
         let mut head = Self::of(method, target.len(), Version::HTTP_11, lines);
         head.line.extend_from_slice(target);
         head
@@ -45,7 +54,7 @@ impl RequestHead {
     #[must_use]
     pub fn header(mut self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Self {
         self.lines.headers.append(name, value);
-        self.lines.is_typed = false;
+        self.lines.known = Known::Nothing;
         self
     }
 
@@ -91,7 +100,9 @@ impl RequestHead {
         }
         let mut length = 0;
         target.spell(version, |piece| length += piece.len());
-        let lines = UncheckedLines { headers, is_typed: true };
+        let repeats = headers.len() > map.keys_len();
+        let known = if repeats { Known::Grammar } else { Known::GrammarAndNoRepeats };
+        let lines = UncheckedLines { headers, known };
         let mut head = Self::of(method.as_str().as_bytes(), length, version, lines);
         target.spell(version, |piece| head.line.extend_from_slice(piece));
         head

@@ -6,6 +6,7 @@ use ngxvar_conf::compile::number;
 use ngxvar_request::internal::{Authority, is_normal, normalise, split_query};
 use ngxvar_request::{HeaderNames, Slashes};
 
+use super::head::Known;
 use super::{Request, Short, UncheckedLines};
 use crate::BadRequest;
 use crate::headers::{breaks_a_line, is_header_name, is_one_word, same_name};
@@ -31,19 +32,33 @@ impl Request {
     /// it may have, because those are up to the server that the host picks.
     pub(crate) fn parse(
         &mut self,
-        UncheckedLines { headers, is_typed }: UncheckedLines,
+        UncheckedLines { headers, known }: UncheckedLines,
         slashes: Slashes,
         mut names: HeaderNames,
         mut on_host: impl FnMut(&[u8]) -> HeaderNames,
     ) -> Result<(), BadRequest> {
         self.slashes = slashes;
-        self.parse_line(is_typed)?;
+        self.parse_line(known)?;
         if let Some(authority) = &self.authority {
             names = on_host(authority.host());
         }
+        let is_ordinary = |(name, value): (&[u8], &[u8])| {
+            HeaderNames::Plain.allow(name) && !matches!(value, [b' ', ..] | [.., b' '])
+        };
+        if known == Known::GrammarAndNoRepeats
+            && headers.iter().all(is_ordinary)
+            && let Ok(host) = headers.get("host").map(Authority::of_header).transpose()
+        {
+            // As in most requests, no line is to be dropped, trimmed or refused.
+            if let (Some(host), false) = (host, self.has_absolute_target) {
+                on_host(self.authority.insert(host.into()).host());
+            }
+            self.headers = headers;
+            return self.check_framing();
+        }
         let (mut headers, mut seen, mut verdict) = (headers.trimmed(), Seen::default(), Ok(()));
         let mut admit = |name: &[u8], value: &[u8]| {
-            if !is_typed {
+            if known == Known::Nothing {
                 check_text(name, value)?;
             }
             seen.add(name)?;
@@ -63,10 +78,10 @@ impl Request {
         });
         self.headers = headers;
         verdict?;
-        if seen.is_only_host() { Ok(()) } else { self.check_framing() }
+        self.check_framing()
     }
 
-    fn parse_line(&mut self, is_typed: bool) -> Result<(), BadRequest> {
+    fn parse_line(&mut self, known: Known) -> Result<(), BadRequest> {
         let (method, target) = (self.client_method(), &self.line[self.target.clone()]);
         if method.is_empty()
             || !method.iter().all(|&byte| byte.is_ascii_uppercase() || b"_-".contains(&byte))
@@ -77,7 +92,8 @@ impl Request {
         let (authority, rest) = split_authority(target)?;
         // Until here the line was not sound, and the request had no method.
         self.current.method = method.into();
-        let (raw_path, query) = split_query(if is_typed { rest } else { without_fragment(rest) });
+        let (raw_path, query) =
+            split_query(if known == Known::Nothing { without_fragment(rest) } else { rest });
         self.current.uri = decoded_path(raw_path, self.slashes)?;
         let start = self.target.end - rest.len();
         let query_start = start + raw_path.len() + 1;
@@ -212,9 +228,5 @@ impl Seen {
         }
         self.0 |= bit;
         Ok(())
-    }
-
-    fn is_only_host(&self) -> bool {
-        self.0 <= 1
     }
 }

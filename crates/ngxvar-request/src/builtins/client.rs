@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use ngxvar::{Flags, Host};
+use ngxvar::{Flags, Host, Peek, Scratch};
 
 use super::headers::{FORWARDED_FOR, values};
 use super::table::{Added, CACHED, Out, Shared, Table, Written, write_joined, write_port};
@@ -39,7 +39,7 @@ pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
     define_client(table, |r| Client::of(r.connection()))?;
     table.fallible("server_addr", CACHED, |r, out| write_server_addr(r.connection(), out))?;
     table.text("server_port", CACHED, |r, out| write_port(r.connection().local_addr().map(|it| it.port()), out))?;
-    table.field("scheme", CACHED, |r| Some(r.connection().scheme().as_bytes()))?;
+    table.plain("scheme", CACHED, |r, _| r.connection().scheme().as_bytes())?;
     table.field("https", CACHED, |r| Some(if r.connection().is_tls() { b"on" } else { b"" }))?;
     table.field("pipe", CACHED, |_| Some(b"."))
 }
@@ -49,12 +49,19 @@ pub fn define_client<H: HttpHost, F>(table: &mut Table<'_, H>, find: F) -> Added
 where
     F: Fn(&H::Context<'_>) -> Option<Client> + Clone + Shared,
 {
+    let (peek, ask) = (find.clone(), find.clone());
+    table.0.undefine("remote_addr");
+    table.peeked(
+        "remote_addr",
+        Flags::PLAIN,
+        move |request, room| peek_address(peek(request), room),
+        move |request, out| write_address(ask(request), out),
+    )?;
     let mut row = |name, flags, write: Row<H>| {
         let find = find.clone();
         table.0.undefine(name);
         table.fallible(name, flags, move |request, out| write(find(request), request, out))
     };
-    row("remote_addr", CACHED, |client, _, out| write_address(client, out))?;
     row("binary_remote_addr", CACHED, |client, _, out| write_binary_address(client, out))?;
     row("remote_port", CACHED, |client, _, out| write_client_port(client, out))?;
     row("proxy_add_x_forwarded_for", Flags::NO_HASH, |client, request, out| {
@@ -80,29 +87,52 @@ pub fn define_peer<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
     row("realip_remote_port", write_client_port)
 }
 
-#[inline]
-fn write_address<H: Host>(client: Option<Client>, out: Out<'_, '_, H>) -> Written {
+#[inline(always)]
+fn peek_address(client: Option<Client>, room: &mut Scratch) -> Peek<'_> {
     match client {
-        Some(Client::Tcp(SocketAddr::V4(address))) => write_v4(*address.ip(), out),
-        Some(Client::Tcp(address)) => write!(out, "{}", address.ip())?,
-        Some(Client::Unix) => out.write("unix:"),
-        None => {}
+        Some(Client::Tcp(SocketAddr::V4(address))) => Peek::Found(spell_v4(*address.ip(), room)),
+        Some(Client::Tcp(_)) => Peek::Ask,
+        Some(Client::Unix) => Peek::Found(b"unix:"),
+        None => Peek::NotFound,
+    }
+}
+
+fn write_address<H: Host>(client: Option<Client>, out: Out<'_, '_, H>) -> Written {
+    match (peek_address(client, &mut [0; _]), client) {
+        (Peek::Found(text), _) => out.write(text),
+        (_, Some(Client::Tcp(address))) => write!(out, "{}", address.ip())?,
+        _ => {}
     }
     Ok(())
 }
 
-/// `Display` would take longer than the rest of a log line.
+/// `Display` would take as long as the rest of a log line.
 #[inline]
-fn write_v4<H: Host>(address: Ipv4Addr, out: Out<'_, '_, H>) {
-    let (mut text, mut end) = ([b'.'; 16], 0);
-    for octet in address.octets() {
-        let digits = [octet / 100, octet / 10 % 10, octet % 10].map(|digit| b'0' + digit);
-        for &digit in &digits[usize::from(octet < 100) + usize::from(octet < 10)..] {
-            (text[end], end) = (digit, end + 1);
+fn spell_v4(address: Ipv4Addr, room: &mut Scratch) -> &[u8] {
+    /// Each number with a dot after it.
+    static OCTETS: [[u8; 4]; 256] = {
+        let (mut table, mut octet) = ([[b'.'; 4]; 256], 0);
+        while octet < 256 {
+            let (a, b, c) = (
+                b'0' + (octet / 100) as u8,
+                b'0' + (octet / 10 % 10) as u8,
+                b'0' + (octet % 10) as u8,
+            );
+            table[octet] = match octet {
+                100.. => [a, b, c, b'.'],
+                10.. => [b, c, b'.', 0],
+                _ => [c, b'.', 0, 0],
+            };
+            octet += 1;
         }
-        end += 1;
+        table
+    };
+    let mut end = 0;
+    for octet in address.octets() {
+        room[end..end + 4].copy_from_slice(&OCTETS[usize::from(octet)]);
+        end += 2 + usize::from(octet >= 10) + usize::from(octet >= 100);
     }
-    out.write(&text[..end - 1]);
+    &room[..end - 1]
 }
 
 fn write_binary_address<H: Host>(client: Option<Client>, out: Out<'_, '_, H>) -> Written {

@@ -3,10 +3,11 @@
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use http::{HeaderName, Version, header};
+use ngxvar::Peek;
 use smallvec::{SmallVec, smallvec};
 
 use super::pairs;
-use super::table::{Added, CACHED, LIVE, Out, Table, write_joined, write_number};
+use super::table::{Added, CACHED, LIVE, Out, Table, Written, write_joined, write_number};
 use super::target::spell_line;
 use crate::context::Checked;
 use crate::header_name::{Spelling, skip_spaces, trim_spaces};
@@ -27,9 +28,9 @@ pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
     one_header(table, "http_cookie", header::COOKIE, b"; ")?;
     one_header(table, "content_type", header::CONTENT_TYPE, b", ")?;
     one_header(table, "content_length", header::CONTENT_LENGTH, b", ")?;
-    table.family("http_", CACHED, Spelling::new, write_header)?;
+    table.0.peeked_family("http_", CACHED, Spelling::new, |it, r| peek_header(it, r), write_header)?;
     table.lookup("cookie_", CACHED, |name, r| cookie(r, name))?;
-    table.text("remote_user", CACHED, write_remote_user)?;
+    table.peeked("remote_user", CACHED, |r, _| peek_remote_user(r), write_remote_user)?;
     table.text("request_length", LIVE, |r, out| write_number(request_length(r), out))
 }
 
@@ -39,7 +40,24 @@ fn one_header<H: HttpHost>(
     header: HeaderName,
     separator: &'static [u8],
 ) -> Added {
-    table.text(name, CACHED, move |r, out| write_joined(values(r, &header), separator, out))
+    let same = header.clone();
+    table.peeked(
+        name,
+        CACHED,
+        move |request, _| only_value(request, &header),
+        move |request, out| {
+            write_joined(values(request, &same), separator, out);
+            Ok(())
+        },
+    )
+}
+
+#[inline(always)]
+fn only_value<'r>(request: &'r (impl HttpContext + ?Sized), name: &HeaderName) -> Peek<'r> {
+    match request.only_value(name) {
+        Peek::Found(value) => Peek::Found(trim_spaces(value)),
+        other => other,
+    }
 }
 
 #[inline(always)]
@@ -62,16 +80,23 @@ pub(super) fn host_lines(request: &(impl HttpContext + ?Sized)) -> impl Iterator
     values(request, &HOST).chain(implied_host(request))
 }
 
-#[inline]
-fn write_header<H: HttpHost>(spelling: &Spelling, request: &H::Context<'_>, out: Out<'_, '_, H>) {
+#[inline(always)]
+fn peek_header<'r>(spelling: &Spelling, request: &'r (impl HttpContext + ?Sized)) -> Peek<'r> {
     match (request.header_names(), &spelling.plain) {
-        (HeaderNames::Plain, Some(name)) => write_joined(values(request, name), b", ", out),
-        (names, _) => {
-            let lines = request.header_lines();
-            let fitting = lines.filter(|(name, _)| spelling.fits(name) && names.allow(name));
-            write_joined(fitting.map(|(_, value)| trim_spaces(value)), b", ", out);
-        }
+        (HeaderNames::Plain, Some(name)) => only_value(request, name),
+        _ => Peek::Ask,
     }
+}
+
+fn write_header<H: HttpHost>(
+    spelling: &Spelling,
+    request: &H::Context<'_>,
+    out: Out<'_, '_, H>,
+) -> Written {
+    let (lines, names) = (request.header_lines(), request.header_names());
+    let fitting = lines.filter(|(name, _)| spelling.fits(name) && names.allow(name));
+    write_joined(fitting.map(|(_, value)| trim_spaces(value)), b", ", out);
+    Ok(())
 }
 
 #[inline]
@@ -79,12 +104,15 @@ fn cookie<'r>(request: &'r (impl HttpContext + ?Sized), name: &[u8]) -> Option<&
     values(request, &COOKIE).find_map(|line| pairs::cookie(line, name))
 }
 
-#[inline]
-fn write_remote_user<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) {
+#[inline(always)]
+fn peek_remote_user(request: &(impl HttpContext + ?Sized)) -> Peek<'_> {
+    if let Peek::NotFound = request.only_value(&AUTHORIZATION) { Peek::NotFound } else { Peek::Ask }
+}
+
+fn write_remote_user<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) -> Written {
     let line = request.header_values(&AUTHORIZATION).next();
-    if let Some(credentials) = line.and_then(BasicCredentials::parse) {
-        out.write(credentials.user());
-    }
+    line.and_then(BasicCredentials::parse).iter().for_each(|it| out.write(it.user()));
+    Ok(())
 }
 
 /// What an `Authorization: Basic` line holds.

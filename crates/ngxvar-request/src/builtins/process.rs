@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use ngxvar::Flags;
 
 use super::table::{Added, CACHED, LIVE, Out, Table, Written, write_number};
-use super::time::{Style, since_epoch, write_local, write_seconds};
+use super::time::{Style, peek_local, since_epoch, write_local, write_seconds};
 use crate::{HttpContext, HttpHost};
 
 /// The version of nginx whose answers are given.
@@ -18,8 +18,10 @@ pub static HOSTNAME: LazyLock<Vec<u8>> =
 
 #[rustfmt::skip]
 pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
-    table.fallible("time_local", LIVE, |r, out| write_local(Style::CommonLog, r.connection(), out))?;
-    table.fallible("time_iso8601", LIVE, |r, out| write_local(Style::Iso8601, r.connection(), out))?;
+    for (name, style) in [("time_local", Style::CommonLog), ("time_iso8601", Style::Iso8601)] {
+        let write = move |r: &H::Context<'_>, out: Out<'_, '_, H>| write_local(style, r.connection(), out);
+        table.peeked(name, LIVE | Flags::PLAIN, move |r, room| peek_local(style, r.connection(), room), write)?;
+    }
     table.text("msec", LIVE, |r, out| write_seconds(since_epoch(r.connection().world().now()), out))?;
     table.text("request_time", LIVE, write_request_time)?;
     table.fallible("request_id", Flags::STABLE, write_request_id)?;

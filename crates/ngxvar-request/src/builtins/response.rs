@@ -1,8 +1,11 @@
 //! The response, and how much of it was sent.
 
 use http::{HeaderName, Version, header};
+use ngxvar::{Flags, Scratch};
 
-use super::table::{Added, CACHED, LIVE, Out, Table, write_found, write_joined, write_number};
+use super::table::{
+    Added, CACHED, LIVE, Out, Table, digits, write_found, write_joined, write_number,
+};
 use crate::header_name::{Spelling, trim_spaces};
 use crate::{HttpContext, HttpHost};
 
@@ -10,8 +13,9 @@ static CONNECTION: HeaderName = header::CONNECTION;
 
 #[rustfmt::skip]
 pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
-    table.text("status", LIVE, write_status)?;
-    table.text("body_bytes_sent", CACHED, write_body_bytes_sent)?;
+    table.plain("status", LIVE, |r, room| three_digits(r.status().unwrap_or(0), room))?;
+    // nginx's log reads this one past the cache.
+    table.plain("body_bytes_sent", Flags::NEVER_KEPT, |r, room| digits(r.body_bytes_sent(), room))?;
     table.field("request_completion", CACHED, |r| Some(if r.is_complete() { b"OK" } else { b"" }))?;
     table.field("sent_http_content_type", CACHED, |r| sent(r, "content-type").next())?;
     table.field("sent_http_location", CACHED, |r| sent(r, "location").next())?;
@@ -36,16 +40,10 @@ fn sent<'r>(
 }
 
 #[inline]
-fn write_status<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) {
-    let status = request.status().unwrap_or(0);
-    out.write([status / 100 % 10, status / 10 % 10, status % 10].map(|digit| b'0' + digit as u8));
-}
-
-#[inline]
-fn write_body_bytes_sent<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) {
-    // nginx's log reads this one past the cache.
-    out.no_cache();
-    write_number(request.body_bytes_sent(), out);
+fn three_digits(status: u16, room: &mut Scratch) -> &[u8] {
+    let digits = [status / 100 % 10, status / 10 % 10, status % 10];
+    room[..3].copy_from_slice(&digits.map(|digit| b'0' + digit as u8));
+    &room[..3]
 }
 
 fn write_content_length<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) {

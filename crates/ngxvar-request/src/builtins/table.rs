@@ -2,7 +2,7 @@
 
 #![allow(missing_docs)]
 
-use ngxvar::{Builder, CompileError, Flags, HandlerError, Host, Output};
+use ngxvar::{Builder, CompileError, Flags, HandlerError, Host, Output, Peek, Scratch};
 
 pub const CACHED: Flags = Flags::NONE;
 pub const LIVE: Flags = Flags::NO_CACHEABLE;
@@ -28,13 +28,26 @@ impl<H: Host> Table<'_, H> {
         self.0.field(name, flags, get)
     }
 
-    /// Bytes that lie in the request as a rule, and else have to be written.
-    pub(crate) fn field_or<F, G>(&mut self, name: &str, flags: Flags, get: F, write: G) -> Added
+    /// A short value with nothing to escape.
+    pub(crate) fn plain<F>(&mut self, name: &str, flags: Flags, get: F) -> Added
     where
-        F: for<'r> Fn(&'r H::Context<'_>) -> Option<&'r [u8]> + Shared,
+        F: for<'r> Fn(&'r H::Context<'_>, &'r mut Scratch) -> &'r [u8] + Shared,
+    {
+        self.peeked(
+            name,
+            flags | Flags::PLAIN,
+            move |request, room| Peek::Found(get(request, room)),
+            |_, _| Ok(()),
+        )
+    }
+
+    /// A value that can be had at once as a rule, and else has to be written.
+    pub(crate) fn peeked<F, G>(&mut self, name: &str, flags: Flags, peek: F, write: G) -> Added
+    where
+        F: for<'r> Fn(&'r H::Context<'_>, &'r mut Scratch) -> Peek<'r> + Shared,
         G: Fn(&H::Context<'_>, Out<'_, '_, H>) -> Written + Shared,
     {
-        self.0.field_or(name, flags, get, write)
+        self.0.peeked(name, flags, peek, write)
     }
 
     /// A value that has to be written.
@@ -75,11 +88,15 @@ impl<H: Host> Table<'_, H> {
     /// A family whose members are found in the request by name.
     pub(crate) fn lookup<F>(&mut self, prefix: &str, flags: Flags, find: F) -> Added
     where
-        F: for<'r> Fn(&[u8], &'r H::Context<'_>) -> Option<&'r [u8]> + Shared,
+        F: for<'r> Fn(&[u8], &'r H::Context<'_>) -> Option<&'r [u8]> + Copy + Shared,
     {
-        self.family(prefix, flags, str::to_owned, move |name, request, out| {
-            write_found(find(name.as_bytes(), request), out);
-        })
+        self.0.peeked_family(
+            prefix,
+            flags,
+            str::to_owned,
+            move |name, request| find(name.as_bytes(), request).into(),
+            |_, _, _| Ok(()),
+        )
     }
 }
 
@@ -120,4 +137,22 @@ pub(crate) fn write_joined<'v, H: Host>(
 fn write_another<H: Host>(separator: &[u8], value: &[u8], out: Out<'_, '_, H>) {
     out.write(separator);
     out.write(value);
+}
+
+/// A value that is at hand, or else a call for the handler.
+#[inline(always)]
+pub(crate) fn or_ask(value: Option<&[u8]>) -> Peek<'_> {
+    value.map_or(Peek::Ask, Peek::Found)
+}
+
+#[inline]
+pub(crate) fn digits(mut number: u64, room: &mut Scratch) -> &[u8] {
+    let mut start = room.len();
+    loop {
+        start -= 1;
+        (room[start], number) = (b'0' + (number % 10) as u8, number / 10);
+        if number == 0 {
+            return &room[start..];
+        }
+    }
 }

@@ -1,12 +1,12 @@
 //! The request line, and the host that the request is for.
 
 use http::Version;
-use ngxvar::HandlerError;
+use ngxvar::{HandlerError, Peek};
 use ngxvar_conf::compile::number;
 
-use super::headers::host_lines;
+use super::headers::{HOST, host_lines};
 use super::pairs;
-use super::table::{Added, CACHED, LIVE, Out, SETTABLE, Table, Written, write_port};
+use super::table::{Added, CACHED, LIVE, Out, SETTABLE, Table, Written, or_ask, write_port};
 use crate::authority::{Authority, is_plain_host};
 use crate::context::Checked;
 use crate::path::{is_normal, normalise};
@@ -15,17 +15,17 @@ use crate::{BadRequest, HttpContext, HttpHost};
 
 #[rustfmt::skip]
 pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
-    table.field_or("request", CACHED, |r| r.checked(Checked::Line), write_line)?;
-    table.field_or("request_uri", CACHED, |r| r.checked(Checked::RequestUri), write_request_uri)?;
+    table.peeked("request", CACHED, |r, _| or_ask(r.checked(Checked::Line)), write_line)?;
+    table.peeked("request_uri", CACHED, |r, _| or_ask(r.checked(Checked::RequestUri)), write_request_uri)?;
     table.field("request_method", LIVE, |r| has_line(r).then(|| r.method()))?;
     table.field("server_protocol", CACHED, |r| has_line(r).then(|| protocol(r.version()).as_bytes()))?;
-    table.field_or("uri", LIVE, |r| ready_path(r), write_path)?;
-    table.field_or("document_uri", LIVE, |r| ready_path(r), write_path)?;
+    table.peeked("uri", LIVE, |r, _| or_ask(ready_path(r)), write_path)?;
+    table.peeked("document_uri", LIVE, |r, _| or_ask(ready_path(r)), write_path)?;
     table.field("args", SETTABLE, |r| r.query())?;
     table.field("query_string", LIVE, |r| r.query())?;
     table.field("is_args", LIVE, |r| Some(if query(r).is_empty() { b"" } else { b"?" }))?;
     table.lookup("arg_", LIVE, |name, r| pairs::argument(query(r), name))?;
-    table.field_or("host", CACHED, |r| ready_host(r), write_host)?;
+    table.peeked("host", CACHED, |r, _| or_ask(ready_host(r)), write_host)?;
     table.fallible("request_port", CACHED, |r, out| port(r).map(|port| write_port(port, out)))?;
     table.fallible("is_request_port", CACHED, |r, out| port(r).map(|it| out.write(it.map_or("", |_| ":"))))?;
     table.field("server_name", CACHED, |r| Some(r.server_name()))?;
@@ -43,7 +43,7 @@ fn query(request: &(impl HttpContext + ?Sized)) -> &[u8] {
     request.query().unwrap_or_default()
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn spell_line(request: &(impl HttpContext + ?Sized), mut write: impl FnMut(&[u8])) {
     write(request.method());
     write(b" ");
@@ -65,10 +65,12 @@ fn write_request_uri<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>)
     Ok(())
 }
 
-#[inline]
+#[inline(always)]
 fn ready_path(request: &(impl HttpContext + ?Sized)) -> Option<&[u8]> {
-    let sent = || Some(request.target().path()).filter(|path| is_normal(path));
-    request.checked(Checked::Path).or_else(sent)
+    if let Some(path) = request.checked(Checked::Path) {
+        return Some(path);
+    }
+    Some(request.target().path()).filter(|path| is_normal(path))
 }
 
 fn write_path<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) -> Written {
@@ -80,16 +82,17 @@ fn write_path<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>) -> Wri
     Ok(())
 }
 
-#[inline]
+#[inline(always)]
 fn ready_host(request: &(impl HttpContext + ?Sized)) -> Option<&[u8]> {
-    request.checked(Checked::Host).or_else(|| {
-        let mut lines = request.header_values(&super::headers::HOST);
-        let only = match (request.target().authority(), lines.next()) {
-            (None, Some(only)) | (Some(only), None) => only,
-            _ => return None,
-        };
-        (lines.next().is_none() && is_plain_host(only)).then_some(only)
-    })
+    if let Some(host) = request.checked(Checked::Host) {
+        return Some(host);
+    }
+    match (request.only_value(&HOST), request.target().authority()) {
+        (Peek::Found(only), None) | (Peek::NotFound, Some(only)) => {
+            is_plain_host(only).then_some(only)
+        }
+        _ => None,
+    }
 }
 
 /// An absolute target beats the header, which must be sound all the same.

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
 use jiff::tz::Offset;
-use ngxvar::{HandlerError, Host};
+use ngxvar::{HandlerError, Host, Peek, Scratch};
 
 use super::table::{Out, write_number};
 use crate::environment::System;
@@ -57,7 +57,22 @@ thread_local! {
     static STAMPS: RefCell<[Stamp; 2]> = const { RefCell::new([Stamp::NONE; 2]) };
 }
 
+/// The text of this second, if this thread has made it already.
 #[inline]
+pub(super) fn peek_local<'r>(
+    style: Style,
+    connection: &Connection,
+    room: &'r mut Scratch,
+) -> Peek<'r> {
+    let second = connection.own_world().is_none().then(current_second);
+    let length = STAMPS.with_borrow(|stamps| {
+        let stamp = &stamps[style as usize];
+        room[..stamp.text.len()].copy_from_slice(&stamp.text);
+        (second.is_some() && stamp.second == second).then_some(stamp.length)
+    });
+    length.map_or(Peek::Ask, |length| Peek::Found(&room[..length]))
+}
+
 pub(super) fn write_local<H: Host>(
     style: Style,
     connection: &Connection,

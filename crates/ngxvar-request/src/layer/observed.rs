@@ -7,9 +7,8 @@ use http::{Extensions, HeaderMap, HeaderName, Method, Uri, Version};
 use ngxvar::Host;
 use smallvec::SmallVec;
 
-use super::reads::Reads;
+use super::reads::{Lines, Reads};
 use super::rules::{Rules, Side};
-use crate::borrowed::lines;
 use crate::{Connection, HeaderNames, HttpContext, Slashes, Target};
 
 /// What an [`ObserveLayer`](super::ObserveLayer) has kept of a request and its response. It is the
@@ -18,7 +17,9 @@ use crate::{Connection, HeaderNames, HttpContext, Slashes, Target};
 pub struct Observed {
     /// All that the ranges point into.
     bytes: SmallVec<[u8; 320]>,
-    target: [Option<Range<usize>>; 4],
+    scheme_and_authority: Option<[Range<usize>; 2]>,
+    path_and_query: Range<usize>,
+    path_length: usize,
     entries: SmallVec<[Entry; 4]>,
     method: Method,
     version: Version,
@@ -36,15 +37,13 @@ pub struct Observed {
 
 struct Entry {
     kind: Kind,
-    /// A header's name ends where its value starts.
-    start: usize,
     value: Range<usize>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
-    Header(Side),
-    Extension(u32),
+    RequestHeader(HeaderName),
+    ResponseHeader(HeaderName),
+    Extension(usize),
 }
 
 impl Host for Observed {
@@ -76,23 +75,24 @@ impl Observed {
         self.connection = rules.connection(request.extensions());
         self.started = reads.start_time.then(|| self.connection.world().now());
         if reads.target {
-            let pieces = Target::from(original_uri(request)).pieces();
-            self.target = pieces.map(|piece| piece.map(|bytes| self.store(bytes)));
+            let (start, rest, path_length) = Target::from(original_uri(request)).pieces();
+            self.scheme_and_authority = start.map(|pieces| pieces.map(|bytes| self.store(bytes)));
+            (self.path_and_query, self.path_length) = (self.store(rest), path_length);
         }
         self.keep_request_headers(request.headers(), reads);
         self.keep_extensions(request.extensions(), Side::Request, rules);
     }
 
+    #[inline]
     fn keep_request_headers(&mut self, headers: &HeaderMap, reads: &Reads) {
-        if reads.request.all || self.names != HeaderNames::Plain {
-            for (name, value) in lines(headers).filter(|(name, _)| reads.request.cover(name)) {
-                self.keep_header(Side::Request, name, value);
-            }
-            return;
+        let repeats = headers.len() > headers.keys_len();
+        if reads.request.all || repeats || self.names != HeaderNames::Plain {
+            return self.keep_lines(headers, &reads.request, Kind::RequestHeader);
         }
         for (name, _) in &reads.request.named {
-            for value in headers.get_all(name) {
-                self.keep_header(Side::Request, name.as_ref(), value.as_bytes());
+            if let Some(value) = headers.get(name) {
+                let value = self.store(value.as_bytes());
+                self.entries.push(Entry { kind: Kind::RequestHeader(name.clone()), value });
             }
         }
     }
@@ -101,10 +101,15 @@ impl Observed {
     #[inline]
     pub(super) fn keep_response_headers(&mut self, headers: &HeaderMap, reads: &Reads) {
         if reads.response.all || !reads.response.named.is_empty() {
-            self.entries.retain(|entry| entry.kind != Kind::Header(Side::Response));
-            for (name, value) in lines(headers).filter(|(name, _)| reads.response.cover(name)) {
-                self.keep_header(Side::Response, name, value);
-            }
+            self.entries.retain(|entry| !matches!(entry.kind, Kind::ResponseHeader(_)));
+            self.keep_lines(headers, &reads.response, Kind::ResponseHeader);
+        }
+    }
+
+    fn keep_lines(&mut self, headers: &HeaderMap, wanted: &Lines, kind: fn(HeaderName) -> Kind) {
+        for (name, value) in headers.iter().filter(|(name, _)| wanted.cover(name.as_ref())) {
+            let value = self.store(value.as_bytes());
+            self.entries.push(Entry { kind: kind(name.clone()), value });
         }
     }
 
@@ -113,37 +118,37 @@ impl Observed {
         for &index in &rules.reads.extensions {
             let (variable, start) = (&rules.options.extensions[index], self.bytes.len());
             if variable.side == side && (variable.extract)(extensions, &mut self.bytes).is_some() {
-                let (kind, value) = (Kind::Extension(index as u32), start..self.bytes.len());
-                self.entries.push(Entry { kind, start, value });
+                let value = start..self.bytes.len();
+                self.entries.push(Entry { kind: Kind::Extension(index), value });
             }
         }
     }
 
     #[inline]
-    fn keep_header(&mut self, side: Side, name: &[u8], value: &[u8]) {
-        let (start, value) = (self.store(name).start, self.store(value));
-        self.entries.push(Entry { kind: Kind::Header(side), start, value });
-    }
-
-    #[inline]
     fn store(&mut self, bytes: &[u8]) -> Range<usize> {
         let start = self.bytes.len();
-        if !bytes.is_empty() {
-            self.bytes.extend_from_slice(bytes);
-        }
+        self.bytes.extend_from_slice(bytes);
         start..start + bytes.len()
     }
 
-    pub(super) fn extension(&self, index: usize) -> Option<&[u8]> {
-        self.kept(Kind::Extension(index as u32)).next().map(|(_, value)| value)
+    #[inline(always)]
+    fn get(&self, range: &Range<usize>) -> &[u8] {
+        &self.bytes.as_slice()[range.clone()]
     }
 
-    #[inline]
-    fn kept(&self, kind: Kind) -> impl Iterator<Item = (&[u8], &[u8])> {
-        let bytes = self.bytes.as_slice();
-        let entries = self.entries.iter().filter(move |entry| entry.kind == kind);
-        entries
-            .map(|Entry { start, value, .. }| (&bytes[*start..value.start], &bytes[value.clone()]))
+    pub(super) fn extension(&self, index: usize) -> Option<&[u8]> {
+        let is_it = |entry: &&Entry| matches!(entry.kind, Kind::Extension(own) if own == index);
+        self.entries.iter().find(is_it).map(|entry| self.get(&entry.value))
+    }
+
+    fn lines(&self, side: Side) -> impl Iterator<Item = (&[u8], &[u8])> {
+        self.entries.iter().filter_map(move |Entry { kind, value }| match (kind, side) {
+            (Kind::RequestHeader(name), Side::Request)
+            | (Kind::ResponseHeader(name), Side::Response) => {
+                Some((name.as_ref(), self.get(value)))
+            }
+            _ => None,
+        })
     }
 }
 
@@ -166,7 +171,8 @@ impl HttpContext for Observed {
     #[inline]
     fn target(&self) -> Target<'_> {
         self.note(|reads| reads.target = true);
-        Target::of_pieces(self.target.clone().map(|piece| self.bytes.get(piece?)))
+        let start = self.scheme_and_authority.as_ref().map(|[a, b]| [self.get(a), self.get(b)]);
+        Target::of_pieces(start, self.get(&self.path_and_query), self.path_length)
     }
 
     fn version(&self) -> Version {
@@ -175,7 +181,7 @@ impl HttpContext for Observed {
 
     fn header_lines(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
         self.note(|reads| reads.request.all = true);
-        self.kept(Kind::Header(Side::Request))
+        self.lines(Side::Request)
     }
 
     #[inline]
@@ -186,8 +192,9 @@ impl HttpContext for Observed {
     #[inline]
     fn header_values<'c>(&'c self, name: &HeaderName) -> impl Iterator<Item = &'c [u8]> {
         self.note(|reads| reads.request.add(name));
-        let (lines, name) = (self.kept(Kind::Header(Side::Request)), name.as_str().as_bytes());
-        lines.filter_map(move |(other, value)| (other == name).then_some(value))
+        let entries = self.entries.iter();
+        let is_it = move |kind: &Kind| matches!(kind, Kind::RequestHeader(own) if own == name);
+        entries.filter(move |entry| is_it(&entry.kind)).map(|entry| self.get(&entry.value))
     }
 
     fn header_names(&self) -> HeaderNames {
@@ -209,7 +216,7 @@ impl HttpContext for Observed {
     }
 
     fn response_lines(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
-        self.kept(Kind::Header(Side::Response))
+        self.lines(Side::Response)
     }
 
     fn response_length(&self) -> Option<u64> {

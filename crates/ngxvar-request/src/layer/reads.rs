@@ -18,7 +18,7 @@ pub(super) struct Reads {
     pub(super) request: Lines,
     pub(super) response: Lines,
     /// Indices of the extension variables.
-    pub(super) extensions: BTreeSet<usize>,
+    pub(super) extensions: Vec<usize>,
 }
 
 /// Some headers, or all.
@@ -54,7 +54,7 @@ impl Reads {
         for variable in reachable(engine, templates) {
             let name = variable.name();
             match (extensions.iter().position(|it| it.name == name), variable.kind()) {
-                (Some(index), _) => drop(reads.extensions.insert(index)),
+                (Some(index), _) => reads.extensions.push(index),
                 (_, DefinitionKind::Handler | DefinitionKind::Family) => {
                     if is_built_in(&variable, engine, &built_ins) {
                         reads.add_by_name(name);
@@ -66,6 +66,8 @@ impl Reads {
                 _ => {}
             }
         }
+        reads.extensions.sort_unstable();
+        reads.extensions.dedup();
         let (probe, mut scope) = (Observed::probe(Mutex::new(reads)), engine.scope());
         probed.into_iter().for_each(|var| drop(scope.get(var, &probe)));
         Ok(probe.into_reads().into_inner().unwrap_or_else(PoisonError::into_inner))

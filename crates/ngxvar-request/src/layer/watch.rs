@@ -12,8 +12,6 @@ use super::rules::{Rules, Side};
 use super::sending::{has_sent_all, implied_length, unanswered_status};
 use crate::RenderHeader;
 
-const USUAL_LINE: usize = 512;
-
 /// Dropping it writes the lines, so that none can be lost.
 pub(super) struct Watch {
     rules: Arc<Rules>,
@@ -72,13 +70,11 @@ impl Drop for Watch {
 }
 
 fn write_logs(rules: &Rules, scope: &mut Scope<Observed>, observed: &Observed) {
-    let mut line = Vec::with_capacity(USUAL_LINE);
     for (format, sink) in &rules.logs {
         shielded(|| {
-            line.clear();
-            let appended = format.append(scope, observed, &mut line);
-            sink(&line);
-            appended.unwrap_or_else(|error| rules.options.report(&error));
+            let (line, error) = format.render(scope, observed);
+            sink(line);
+            error.iter().for_each(|error| rules.options.report(error));
         });
     }
 }

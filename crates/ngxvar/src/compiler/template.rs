@@ -6,7 +6,6 @@ use indexmap::IndexSet;
 
 use super::syntax::{self, Piece, Pieces};
 use crate::engine::EngineId;
-use crate::escape::OwnEscapes;
 use crate::registry::{Use, VarId};
 use crate::span::Span;
 use crate::{Builder, CompileError, CompileErrorKind, Host, Origin, Printable};
@@ -40,7 +39,6 @@ pub(crate) struct Code {
     pub(crate) ops: Box<[Op]>,
     pub(crate) text: Arc<[u8]>,
     pub(crate) origin: Option<Origin>,
-    pub(crate) own_escapes: OwnEscapes,
     is_constant: bool,
     /// The name of each `Op::Var`, in order.
     names: Box<[Arc<str>]>,
@@ -181,17 +179,12 @@ impl<H: Host> Builder<H> {
             .collect();
         mark_repeats(&mut ops);
 
-        let literals = pieces.iter().filter(|(piece, _)| matches!(piece, Piece::Text));
-        let own_escapes = OwnEscapes::of(
-            &literals.map(|(_, range)| &text[range.clone()]).collect::<Vec<_>>().concat(),
-        );
         let origin = self.origin;
         let code = Code {
             engine: self.id,
             ops,
             text: text.into(),
             origin,
-            own_escapes,
             is_constant: !text.contains(&b'$'),
             names: names.into(),
         };

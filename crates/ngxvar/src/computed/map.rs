@@ -1,8 +1,8 @@
 use std::fmt;
 
 use super::{NameTable, store};
-use crate::escape::any_byte;
 use crate::registry::Getter;
+use crate::scan::{any_byte, is_between};
 use crate::span::Span;
 use crate::vm::{Machine, Subject};
 use crate::{
@@ -99,7 +99,7 @@ impl Map {
         if let Some(entry) = self.keys.get_exact(out.tail(start)) {
             return Ok(Some(entry));
         }
-        if !any_byte(out.tail(start), |byte| byte.is_ascii_uppercase()) {
+        if !any_byte(out.tail(start), |bytes| is_between(bytes, b'A', b'Z')) {
             return Ok(self.keys.get_wildcard(out.tail(start)));
         }
         // The regexes must see the source in its own case.

@@ -30,6 +30,12 @@ impl Flags {
     /// Does not come from the context, as a random id does not, and so outlives
     /// [`Scope::invalidate_computed`](crate::Scope::invalidate_computed).
     pub const STABLE: Self = Self(1 << 6);
+    /// As if a handler called [`Output::no_cache`](crate::Output::no_cache) each time.
+    #[doc(hidden)]
+    pub const NEVER_KEPT: Self = Self(1 << 15);
+    /// What a field finds has nothing to escape in a log or in JSON, as a number has not.
+    #[doc(hidden)]
+    pub const PLAIN: Self = Self(1 << 14);
 
     const NAMES: [(Self, &'static str); 7] = [
         (Self::CHANGEABLE, "changeable"),

@@ -32,7 +32,7 @@ impl<'e, H: Host> VariableInfo<'e, H> {
 
     /// Its flags.
     pub fn flags(&self) -> Flags {
-        self.variable.flags
+        self.variable.flags.without(Flags::NEVER_KEPT | Flags::PLAIN)
     }
 
     /// The kind of definition that supplies the value until something sets it.

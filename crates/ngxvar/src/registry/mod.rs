@@ -12,8 +12,8 @@ use ahash::AHashMap;
 
 pub use flags::Flags;
 pub use info::VariableInfo;
-pub use variable::{Definition, DefinitionKind, Var};
-pub(crate) use variable::{Family, GetFn, Getter, SlotId, Use, VarId, Variable};
+pub use variable::{Definition, DefinitionKind, Peek, Scratch, Var};
+pub(crate) use variable::{Desk, Family, GetFn, Getter, ResolveFn, SlotId, Use, VarId, Variable};
 
 use crate::vm::Lifetime;
 use crate::{CompileError, CompileErrorKind, Host, Origin};
@@ -149,6 +149,7 @@ impl<H: Host> Registry<H> {
             variable.slot = SlotId(slot);
             variable.lifetime = match variable.flags {
                 flags if flags.contains(Flags::NO_CACHEABLE) => None,
+                flags if flags.contains(Flags::NEVER_KEPT) => None,
                 flags if flags.contains(Flags::STABLE) => Some(Lifetime::Fixed),
                 _ => Some(Lifetime::Request),
             };

@@ -81,8 +81,53 @@ impl DefinitionKind {
     }
 }
 
-pub(crate) type FieldFn<H> =
-    dyn for<'a, 'c> Fn(&'a <H as Host>::Context<'c>) -> Option<&'a [u8]> + Send + Sync;
+/// What a field finds, with no [`Output`] at hand.
+#[derive(Clone, Copy, Debug)]
+pub enum Peek<'a> {
+    /// The value.
+    Found(&'a [u8]),
+    /// There is none.
+    NotFound,
+    /// The variable's handler must be asked.
+    Ask,
+}
+
+impl<'a> From<Option<&'a [u8]>> for Peek<'a> {
+    #[inline(always)]
+    fn from(value: Option<&'a [u8]>) -> Self {
+        value.map_or(Self::NotFound, Self::Found)
+    }
+}
+
+/// Room for a field to make a short value in.
+pub type Scratch = [u8; 48];
+
+/// What a scope lends to a field.
+pub(crate) struct Desk {
+    pub(crate) scratch: Scratch,
+    /// Tells [`Peek::Ask`] from not found, so that a field's result fits two registers.
+    pub(crate) asks: bool,
+}
+
+impl Desk {
+    #[inline(always)]
+    pub(crate) fn peek<'a>(
+        &'a mut self,
+        peek: impl FnOnce(&'a mut Scratch) -> Peek<'a>,
+    ) -> Option<&'a [u8]> {
+        match peek(&mut self.scratch) {
+            Peek::Found(value) => Some(value),
+            other => {
+                self.asks = matches!(other, Peek::Ask);
+                None
+            }
+        }
+    }
+}
+
+pub(crate) type FieldFn<H> = dyn for<'a, 'c> Fn(&'a <H as Host>::Context<'c>, &'a mut Desk) -> Option<&'a [u8]>
+    + Send
+    + Sync;
 
 pub(crate) type GetFn<H> =
     dyn Fn(&<H as Host>::Context<'_>, &mut Output<'_, H>) -> Result<(), HandlerError> + Send + Sync;
@@ -96,7 +141,7 @@ pub(crate) enum Getter<H: Host> {
     Undefined,
     NotFound,
     Empty,
-    /// With the handler to ask where the field has nothing.
+    /// With the handler for [`Peek::Ask`].
     Field(Box<FieldFn<H>>, Option<Box<GetFn<H>>>),
     Handler(Box<GetFn<H>>),
     Map(Box<Map>),

@@ -1,7 +1,5 @@
 //! A bounded byte buffer that copies short values without a call.
 
-use std::hint::cold_path;
-
 use smallvec::SmallVec;
 
 use crate::span::Span;
@@ -9,9 +7,7 @@ use crate::span::Span;
 /// Values up to this length are copied inline.
 const SHORT: usize = 32;
 /// So many bytes need no heap.
-const INLINE: usize = 512;
-/// A new buffer pays for initialising only so many.
-const FIRST_SIZE: usize = 128;
+const INLINE: usize = 384;
 /// A buffer that one request grew past this is given back at the next reset.
 pub(super) const RETAINED_BYTES: usize = 64 << 10;
 
@@ -29,7 +25,7 @@ pub(crate) struct Buffer {
 impl Buffer {
     #[inline]
     pub(super) fn new(max: usize) -> Self {
-        let mut bytes = SmallVec::from_slice(&[0; FIRST_SIZE]);
+        let mut bytes = SmallVec::from_buf([0; INLINE]);
         bytes.truncate(max);
         Self { bytes, len: 0, max }
     }
@@ -46,12 +42,12 @@ impl Buffer {
 
     #[inline(always)]
     pub(crate) fn tail(&self, start: usize) -> &[u8] {
-        &self.bytes[start..self.len()]
+        &self.bytes.as_slice()[start..self.len()]
     }
 
     #[inline]
     pub(crate) fn tail_mut(&mut self, start: usize) -> &mut [u8] {
-        &mut self.bytes[start..self.len as usize]
+        &mut self.bytes.as_mut_slice()[start..self.len as usize]
     }
 
     #[inline(always)]
@@ -62,15 +58,19 @@ impl Buffer {
     #[inline(always)]
     pub(crate) fn push(&mut self, value: &[u8]) -> Result<(), Full> {
         let start = self.len();
+        let end = start + value.len();
+        let bytes = self.bytes.as_mut_slice();
         if value.len() <= SHORT
-            && let Some(room) = self.bytes.get_mut(start..start + SHORT)
+            && let Some(room) = bytes.get_mut(start..start + SHORT)
         {
             copy_short(value, room);
-            self.len = (start + value.len()) as u32;
-            return Ok(());
+        } else if let Some(room) = bytes.get_mut(start..end) {
+            room.copy_from_slice(value);
+        } else {
+            return self.grow_and_push(value);
         }
-        cold_path();
-        self.push_long(value)
+        self.len = end as u32;
+        Ok(())
     }
 
     /// Adds the first `length` bytes of `padded`, by copying all of it.
@@ -82,8 +82,7 @@ impl Buffer {
     ) -> Result<(), Full> {
         let start = self.len();
         let Some(room) = self.bytes.get_mut(start..start + N) else {
-            cold_path();
-            return self.push_long(&padded[..length]);
+            return self.grow_and_push(&padded[..length]);
         };
         room.copy_from_slice(padded);
         self.len = (start + length) as u32;
@@ -96,8 +95,8 @@ impl Buffer {
         self.push(value).map(|()| Span::new(start..self.len()))
     }
 
-    #[inline(never)]
-    fn push_long(&mut self, value: &[u8]) -> Result<(), Full> {
+    #[cold]
+    fn grow_and_push(&mut self, value: &[u8]) -> Result<(), Full> {
         self.extend_by(value.len()).map(|room| room.copy_from_slice(value))
     }
 
@@ -116,7 +115,7 @@ impl Buffer {
             self.grow(end)?;
         }
         self.len = end as u32;
-        Ok(&mut self.bytes[start..end])
+        Ok(&mut self.bytes.as_mut_slice()[start..end])
     }
 
     #[cold]
@@ -124,9 +123,9 @@ impl Buffer {
         if needed > self.max {
             return Err(Full);
         }
-        let size = (needed + SHORT).next_power_of_two().max(INLINE).min(self.max);
-        self.bytes.reserve_exact(size - self.bytes.len());
-        while let missing @ 1.. = size - self.bytes.len() {
+        let size = (needed + SHORT).next_power_of_two().min(self.max);
+        self.bytes.reserve_exact(size.saturating_sub(self.bytes.len()));
+        while let missing @ 1.. = size.saturating_sub(self.bytes.len()) {
             self.bytes.extend_from_slice(&[0; INLINE][..missing.min(INLINE)]);
         }
         Ok(())

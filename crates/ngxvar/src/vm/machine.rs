@@ -37,6 +37,10 @@ pub(crate) struct Machine<'a, H: Host> {
 pub(super) enum Found {
     No,
     Yes,
+    /// With nothing to escape in a log or in JSON.
+    Plain,
+    /// The template's own text.
+    Text,
 }
 
 impl From<bool> for Found {
@@ -110,25 +114,22 @@ impl<H: Host> Machine<'_, H> {
             return self.append(id, reuse, context);
         }
         if let Op::CopyShort(length, text) = op {
-            self.state
-                .out
-                .push_padded(text, usize::from(*length))
-                .map_err(|Full| self.too_large())?;
-        } else {
-            cold_path();
-            self.by_value().copy(code, op)?;
+            let pushed = self.state.out.push_padded(text, usize::from(*length));
+            return pushed.map(|()| Found::Text).map_err(|Full| self.too_large());
         }
-        Ok(Found::Yes)
+        cold_path();
+        self.by_value().copy(code, op)
     }
 
     #[inline(never)]
-    fn copy(mut self, code: &Code, op: &Op) -> Result<(), Error> {
+    fn copy(mut self, code: &Code, op: &Op) -> Result<Found, Error> {
         match *op {
-            Op::Copy(span) => self.write(span.of(&code.text)),
+            Op::Copy(span) => self.write(span.of(&code.text)).map(|()| Found::Text),
             Op::Capture(number) => {
-                self.write_kept(self.state.captures.get(number).unwrap_or_default())
+                let span = self.state.captures.get(number).unwrap_or_default();
+                self.write_kept(span).map(|()| Found::Yes)
             }
-            Op::CopyShort(..) | Op::Var(..) => Ok(()),
+            Op::CopyShort(..) | Op::Var(..) => Ok(Found::No),
         }
     }
 
@@ -146,39 +147,31 @@ impl<H: Host> Machine<'_, H> {
         reuse: Reuse,
         context: &H::Context<'_>,
     ) -> Result<Found, Error> {
-        if reuse != Reuse::Only || self.state.is_observed() {
+        let variable = self.program.variable(id);
+        let Getter::Field(peek, ask) = &variable.getter else {
+            return self.by_value().append_in_general(id, reuse, context);
+        };
+        if reuse != Reuse::Only || self.state.is_observed() || self.state.slots.holds(variable.slot)
+        {
             cold_path();
             return self.by_value().append_in_general(id, reuse, context);
         }
-        // The usual case again, with all that it does not need taken out.
-        let variable = self.program.variable(id);
-        if let Some(value) = self.state.slots.get(variable.slot, Reuse::Only) {
-            cold_path();
-            return self.write_cached(value);
-        }
-        let get = match &variable.getter {
-            Getter::Field(get, otherwise) => match (get(context), otherwise) {
-                (Some(value), _) => return self.write_and_keep(variable, value),
-                (None, None) => return self.keep(variable, 0, false, variable.lifetime),
-                (None, Some(get)) => get,
-            },
-            Getter::Handler(get) => get,
-            _ => return self.by_value().compute_and_keep(id, variable, Reuse::Only, context),
+        // The first read of a field needs neither an `Output` nor a guard against cycles.
+        let State { out, arena, slots, desk, .. } = self.state;
+        let Some(value) = peek(context, desk) else {
+            if ask.is_some() && desk.asks {
+                return self.by_value().compute_and_keep(id, variable, reuse, context);
+            }
+            return self.keep(variable, 0, false, variable.lifetime);
         };
-        cold_path();
-        let start = self.state.out.len();
-        let Computed { found, cacheable } = self.call(get, Some(id), variable, context)?;
-        self.keep(variable, start, found, variable.lifetime.filter(|_| cacheable))
-    }
-
-    #[inline(always)]
-    fn write_and_keep(&mut self, variable: &Variable<H>, value: &[u8]) -> Result<Found, Error> {
-        self.write(value)?;
-        if let Some(lifetime) = variable.lifetime {
-            let span = self.state.arena.store(value).map_err(|Full| self.too_large())?;
-            self.state.slots.fill(variable.slot, Some(span), lifetime);
+        if out.push(value).is_err() {
+            return Err(self.too_large());
         }
-        Ok(Found::Yes)
+        if let Some(lifetime) = variable.lifetime {
+            let Ok(span) = arena.store(value) else { return Err(self.too_large()) };
+            slots.fill(variable.slot, Some(span), lifetime);
+        }
+        Ok(if variable.flags.contains(Flags::PLAIN) { Found::Plain } else { Found::Yes })
     }
 
     #[inline(never)]
@@ -193,15 +186,7 @@ impl<H: Host> Machine<'_, H> {
             return self.compute_and_keep(id, variable, reuse, context);
         };
         self.report_hit(id, value, context);
-        self.write_cached(value)
-    }
-
-    #[inline(always)]
-    fn write_cached(&mut self, value: Option<Span>) -> Result<Found, Error> {
-        match value {
-            Some(span) => self.write_kept(span).map(|()| Found::Yes),
-            None => Ok(Found::No),
-        }
+        value.map_or(Ok(Found::No), |span| self.write_kept(span).map(|()| Found::Yes))
     }
 
     #[inline(always)]
@@ -292,7 +277,7 @@ impl<H: Host> Machine<'_, H> {
         let mut computed = result.inspect_err(|_| {
             self.state.notify(Some(context), |_| Event::Failed { name: &variable.name })
         })?;
-        computed.cacheable &= !variable.flags.contains(Flags::NO_CACHEABLE);
+        computed.cacheable &= variable.lifetime.is_some();
         self.state.notify(Some(context), |bytes| Event::Computed {
             name: &variable.name,
             value: computed.found.then(|| bytes.out.tail(start)),
@@ -315,9 +300,16 @@ impl<H: Host> Machine<'_, H> {
                 self.reading_for(id, |machine| split.append(machine, context))?
             }
             Getter::Handler(get) => return self.call(get, id, variable, context),
-            Getter::Field(get, otherwise) => match (get(context), otherwise) {
-                (Some(value), _) => self.write(value)?,
-                (None, Some(get)) => return self.call(get, id, variable, context),
+            Getter::Field(peek, ask) => match (peek(context, &mut self.state.desk), ask) {
+                (Some(value), _) => self.state.out.push(value).map_err(|Full| self.too_large())?,
+                (None, Some(ask)) => {
+                    let asks = self.state.desk.asks;
+                    return if asks {
+                        self.call(ask, id, variable, context)
+                    } else {
+                        Ok(Computed::NOT_FOUND)
+                    };
+                }
                 (None, None) => return Ok(Computed::NOT_FOUND),
             },
             Getter::Empty => {}

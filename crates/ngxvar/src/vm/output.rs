@@ -112,7 +112,7 @@ impl<'a, H: Host> Output<'a, H> {
         let id = self.machine.program.id_of(var)?;
         self.computed.found |= self.read(|machine, start| {
             let found = machine.append(id, Reuse::Only, context)?;
-            machine.spend(1, start).map(|()| found == Found::Yes)
+            machine.spend(1, start).map(|()| found != Found::No)
         })?;
         Ok(())
     }

@@ -37,8 +37,9 @@ impl<H: Host> Scope<H> {
         if escape == Escape::None {
             return self.render(template, context, out);
         }
-        self.engine.program.check(template.code().engine)?;
-        self.machine().render_escaped(template.code(), context, escape, OnFailure::Stop, out)
+        self.machine().render_escaped(template.code(), context, escape, OnFailure::Stop)?;
+        out.extend_from_slice(self.state.out.tail(0));
+        Ok(())
     }
 
     /// Like [`render_escaped`](Self::render_escaped), but a value that fails is written as not
@@ -47,6 +48,7 @@ impl<H: Host> Scope<H> {
     /// # Errors
     /// The first failure. `out` has the rest of the template all the same, unless that belongs to
     /// another engine or the whole is too large.
+    #[inline]
     pub fn render_despite_errors(
         &mut self,
         template: &Template,
@@ -54,16 +56,35 @@ impl<H: Host> Scope<H> {
         escape: Escape,
         out: &mut Vec<u8>,
     ) -> Result<(), Error> {
-        self.engine.program.check(template.code().engine)?;
         let mut first = None;
         self.machine().render_escaped(
             template.code(),
             context,
             escape,
             OnFailure::GoOn(&mut first),
-            out,
         )?;
+        out.extend_from_slice(self.state.out.tail(0));
         first.map_or(Ok(()), Err)
+    }
+
+    /// [`render_despite_errors`](Self::render_despite_errors) into the scope's own buffer, with a
+    /// newline.
+    #[doc(hidden)]
+    #[inline]
+    pub fn render_line(
+        &mut self,
+        template: &Template,
+        context: &H::Context<'_>,
+        escape: Escape,
+    ) -> (&[u8], Option<Error>) {
+        let (mut machine, mut first) = (self.machine(), None);
+        let on_failure = OnFailure::GoOn(&mut first);
+        let rendered =
+            machine.by_value().render_escaped(template.code(), context, escape, on_failure);
+        match rendered.and_then(|()| machine.write(b"\n")) {
+            Ok(()) => (self.state.out.tail(0), first),
+            Err(error) => (b"\n", Some(error)),
+        }
     }
 
     /// Renders into the scope's own buffer, which the next call reuses.

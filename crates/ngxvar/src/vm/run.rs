@@ -1,8 +1,6 @@
 //! Runs a script.
 
-use std::mem;
-
-use super::buffer::{Full, RETAINED_BYTES};
+use super::buffer::Full;
 use super::escaped::OnFailure;
 use super::{Event, Lifetime, Machine, Subject};
 use crate::compiler::{Operand, Reuse, Step, Test};
@@ -94,34 +92,14 @@ impl<H: Host> Machine<'_, H> {
             }
             Operand::ComplexValue(template) => match H::script_escape(context) {
                 Escape::None => self.render_whole(template, context),
-                escape => self.by_value().push_escaped(template, context, escape),
+                escape => self.by_value().render_escaped(
+                    template.code(),
+                    context,
+                    escape,
+                    OnFailure::Stop,
+                ),
             },
         }
-    }
-
-    #[cold]
-    fn push_escaped(
-        mut self,
-        template: &Template,
-        context: &H::Context<'_>,
-        escape: Escape,
-    ) -> Result<(), Error> {
-        self.program.check(template.code().engine)?;
-        let (start, mut escaped) = (self.state.out.len(), mem::take(&mut self.state.spare));
-        escaped.clear();
-        self.by_value().render_escaped(
-            template.code(),
-            context,
-            escape,
-            OnFailure::Stop,
-            &mut escaped,
-        )?;
-        self.state.out.truncate(start);
-        self.write(&escaped)?;
-        if escaped.capacity() <= RETAINED_BYTES {
-            self.state.spare = escaped;
-        }
-        Ok(())
     }
 
     /// Moves what the buffer holds into a variable.

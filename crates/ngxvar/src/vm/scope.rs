@@ -240,7 +240,7 @@ impl<H: Host> Scope<H> {
 
     fn get_id(&mut self, id: VarId, context: &H::Context<'_>) -> Result<Option<&[u8]>, Error> {
         let found = self.machine().append(id, Reuse::Only, context)?;
-        Ok((found == Found::Yes).then(|| self.state.out.tail(0)))
+        Ok((found != Found::No).then(|| self.state.out.tail(0)))
     }
 
     fn set_id(

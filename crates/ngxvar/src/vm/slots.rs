@@ -1,7 +1,5 @@
 //! Where a request keeps the values that it has computed or set.
 
-use smallvec::SmallVec;
-
 use crate::compiler::Reuse;
 use crate::registry::SlotId;
 use crate::span::Span;
@@ -31,14 +29,15 @@ const NOT_FOUND: u64 = 1;
 const GENERATION_STEP: u64 = 8;
 
 pub(crate) struct Slots {
-    table: SmallVec<[Slot; INLINE_SLOTS]>,
+    first: [Slot; INLINE_SLOTS],
+    rest: Vec<Slot>,
     generation: u64,
 }
 
 impl Slots {
     #[inline]
     pub(super) fn new() -> Self {
-        Self { table: [Slot::default(); INLINE_SLOTS].into(), generation: GENERATION_STEP }
+        Self { first: [Slot::default(); _], rest: Vec::new(), generation: GENERATION_STEP }
     }
 
     #[inline]
@@ -49,7 +48,7 @@ impl Slots {
     /// The slot's value, which may itself be "not found".
     #[inline(always)]
     pub(crate) fn get(&self, id: SlotId, reuse: Reuse) -> Option<Option<Span>> {
-        let slot = self.table.get(id.index())?;
+        let slot = self.find(id)?;
         let oldest = if reuse == Reuse::Again { Lifetime::Template } else { Lifetime::Request };
         if slot.stamp.wrapping_sub(self.generation) > oldest as u64 + NOT_FOUND {
             return None;
@@ -57,32 +56,51 @@ impl Slots {
         Some((slot.stamp & NOT_FOUND == 0).then_some(slot.value))
     }
 
+    /// Whether the slot has a value that outlasts a template.
+    #[inline(always)]
+    pub(super) fn holds(&self, id: SlotId) -> bool {
+        self.get(id, Reuse::Only).is_some()
+    }
+
+    #[inline(always)]
+    fn find(&self, id: SlotId) -> Option<&Slot> {
+        if id.index() < INLINE_SLOTS {
+            return Some(&self.first[id.index()]);
+        }
+        std::hint::cold_path();
+        self.rest.get(id.index() - INLINE_SLOTS)
+    }
+
     #[inline(always)]
     pub(crate) fn fill(&mut self, id: SlotId, value: Option<Span>, lifetime: Lifetime) {
         let stamp = self.generation + lifetime as u64 + u64::from(value.is_none()) * NOT_FOUND;
-        let filled = Slot { stamp, value: value.unwrap_or_default() };
-        match self.table.get_mut(id.index()) {
-            Some(slot) => *slot = filled,
-            None => self.grow_to(id, filled),
-        }
-    }
-
-    #[cold]
-    fn grow_to(&mut self, id: SlotId, last: Slot) {
-        self.table.resize(id.index(), Slot::default());
-        self.table.push(last);
+        *self.slot(id) = Slot { stamp, value: value.unwrap_or_default() };
     }
 
     pub(super) fn invalidate(&mut self, id: SlotId) {
-        if let Some(slot) = self.table.get_mut(id.index()) {
-            *slot = Slot::default();
+        *self.slot(id) = Slot::default();
+    }
+
+    #[inline(always)]
+    fn slot(&mut self, id: SlotId) -> &mut Slot {
+        let Some(later) = id.index().checked_sub(INLINE_SLOTS) else {
+            return &mut self.first[id.index()];
+        };
+        if later >= self.rest.len() {
+            self.grow(later + 1);
         }
+        &mut self.rest[later]
+    }
+
+    #[cold]
+    fn grow(&mut self, length: usize) {
+        self.rest.resize(length.next_multiple_of(INLINE_SLOTS), Slot::default());
     }
 
     /// Empties the slots that are not fixed, and names each to `dropped`.
     pub(super) fn invalidate_computed(&mut self, mut dropped: impl FnMut(usize)) {
         let computed = self.generation + Lifetime::Request as u64;
-        for (index, slot) in self.table.iter_mut().enumerate() {
+        for (index, slot) in self.first.iter_mut().chain(&mut self.rest).enumerate() {
             if slot.stamp & !NOT_FOUND == computed {
                 *slot = Slot::default();
                 dropped(index);

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::buffer::{Buffer, Full};
 use super::event::{Event, Observer};
 use super::slots::Slots;
-use crate::registry::VarId;
+use crate::registry::{Desk, VarId};
 use crate::span::Span;
 use crate::{Error, Host, Limit, Limits, Regex, Sharing};
 
@@ -62,9 +62,8 @@ pub(crate) struct State<H: Host> {
     pub(crate) arena: Buffer,
     /// What is being rendered.
     pub(crate) out: Buffer,
-    /// Where in `out` each op of a template that is to be escaped ended.
-    pub(super) op_ends: SmallVec<[u32; 32]>,
-    /// Where a script escapes a value.
+    pub(super) desk: Desk,
+    /// Where a value is escaped.
     pub(super) spare: Vec<u8>,
     /// The variables that wait for others, outermost first.
     pub(crate) waiting: SmallVec<[VarId; 4]>,
@@ -84,7 +83,7 @@ impl<H: Host> State<H> {
         Self {
             arena: Buffer::new(limits.bytes),
             out: Buffer::new(limits.bytes),
-            op_ends: SmallVec::new(),
+            desk: Desk { scratch: [0; _], asks: false },
             spare: Vec::new(),
             waiting: SmallVec::new(),
             captures: Captures::default(),

@@ -1,0 +1,64 @@
+//! Tests of short texts, sixteen bytes at a time. This is not public API.
+
+#![allow(missing_docs)]
+
+use wide::u8x16;
+
+/// Sixteen bytes, or as many answers to a test of them.
+pub type Bytes = u8x16;
+
+#[inline(always)]
+pub fn is(bytes: Bytes, wanted: u8) -> Bytes {
+    bytes.simd_eq(Bytes::splat(wanted))
+}
+
+/// Both ends are included.
+#[inline(always)]
+pub fn is_between(bytes: Bytes, first: u8, last: u8) -> Bytes {
+    let offsets = bytes - Bytes::splat(first);
+    offsets.min(Bytes::splat(last - first)).simd_eq(offsets)
+}
+
+/// Whether any byte passes `test`.
+#[inline(always)]
+pub fn any_byte(text: &[u8], test: impl Fn(Bytes) -> Bytes) -> bool {
+    any_of_two(text, text, |bytes, _| test(bytes))
+}
+
+/// Whether any byte and the one after it pass `test`.
+#[inline(always)]
+pub fn any_pair(text: &[u8], test: impl Fn(Bytes, Bytes) -> Bytes) -> bool {
+    match (text, text) {
+        ([firsts @ .., _], [_, seconds @ ..]) => any_of_two(firsts, seconds, test),
+        _ => false,
+    }
+}
+
+/// Whether the bytes at any one place of two texts, which are equally long, pass `test`.
+#[inline(always)]
+pub fn any_of_two(a: &[u8], b: &[u8], test: impl Fn(Bytes, Bytes) -> Bytes) -> bool {
+    let hits = |a: &[u8; 16], b: &[u8; 16]| test(Bytes::from_array(*a), Bytes::from_array(*b));
+    let found = match (a.last_chunk(), b.last_chunk()) {
+        (Some(last_a), Some(last_b)) => {
+            let chunks = a.as_chunks().0.iter().zip(b.as_chunks().0);
+            chunks.fold(hits(last_a, last_b), |found, (a, b)| found | hits(a, b))
+        }
+        _ if a.is_empty() || b.is_empty() => return false,
+        _ => hits(&spread(a), &spread(b)),
+    };
+    found.to_bitmask() != 0
+}
+
+/// One to fifteen bytes, with some of them repeated.
+#[inline(always)]
+fn spread(text: &[u8]) -> [u8; 16] {
+    let [low, high] = if let (Some(first), Some(last)) = (text.first_chunk(), text.last_chunk()) {
+        [*first, *last].map(u64::from_le_bytes)
+    } else if let (Some(first), Some(last)) = (text.first_chunk(), text.last_chunk()) {
+        [u64::from(u32::from_le_bytes(*first)) << 32 | u64::from(u32::from_le_bytes(*last)); 2]
+    } else {
+        let [first, middle, last] = [0, text.len() / 2, text.len() - 1].map(|at| text[at]);
+        [u64::from(u32::from_le_bytes([first, middle, last, last])) * (1 << 32 | 1); 2]
+    };
+    wide::bytemuck::cast([low, high])
+}
