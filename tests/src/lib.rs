@@ -18,6 +18,8 @@ mod manual {
     struct Library;
     #[doc = include_str!("../../docs/limits.md")]
     struct Limits;
+    #[doc = include_str!("../../docs/requests.md")]
+    struct Requests;
     #[doc = include_str!("../../docs/testing.md")]
     struct Testing;
 }

@@ -91,13 +91,14 @@ fn traced() -> Result<Row> {
 }
 
 pub(super) fn rows() -> Result<Vec<Row>> {
-    let observe = ObserveLayer::builder().connection(|_| Some(black_box(connection())));
+    let [link, same_link] = [connection(), connection()];
+    let observe = ObserveLayer::builder().connection(move |_| Some(link.clone()));
     let observe = observe.access_log(LogFormat::COMBINED, sink).build()?;
 
     let mut builder = Http::builder();
     let combined = LogFormat::combined(&mut builder)?;
     let variables = VariablesLayer::new(Rules::new(builder.build()?).access_log(combined, sink));
-    let variables = variables.connection(|_| Some(black_box(connection())));
+    let variables = variables.connection(move |_| Some(same_link.clone()));
     Ok(vec![
         through("service_bare", Hello)?,
         through("layer_log", observe.layer(Hello))?,

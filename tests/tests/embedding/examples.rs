@@ -53,8 +53,13 @@ impl Server {
         .ok_or("no answer")?)
     }
 
+    fn signal(&self, name: &str) -> std::io::Result<()> {
+        let kill = format!("kill -{name} {}", self.process.0.id());
+        Command::new("sh").args(["-c", &kill]).status().map(drop)
+    }
+
     fn hang_up(&self) -> Result<String, Box<dyn Error>> {
-        Command::new("sh").args(["-c", &format!("kill -HUP {}", self.process.0.id())]).status()?;
+        self.signal("HUP")?;
         next(&self.stderr)
     }
 }
@@ -106,27 +111,44 @@ fn the_hyper_proxy_checks_rewrites_forwards_logs_and_reloads() -> Outcome {
 }
 
 #[test]
-fn the_axum_app_logs_what_its_handler_set() -> Outcome {
-    let port = wire::free_port()?;
-    let app = Server::start(
-        Command::new(env!("CARGO_BIN_EXE_axum-example")).arg(wire::loopback(port).to_string()),
+fn the_axum_app_logs_its_user_and_route_to_a_file() -> Outcome {
+    let (port, folder) = (wire::free_port()?, tempfile::tempdir()?);
+    let (address, log) = (wire::loopback(port).to_string(), folder.path().join("access.log"));
+    let mut app = Server::start(
+        Command::new(env!("CARGO_BIN_EXE_axum-example")).arg(address).arg(&log),
         port,
     )?;
     let response = app.ask("GET /hello/u17", "\r\n")?;
     let id = response.header("x-request-id").ok_or("no id")?;
-    assert_eq!(
-        next(&app.stdout)?,
-        format!("127.0.0.1 u17 \"GET /hello/u17 HTTP/1.1\" 200 11 {id}")
-    );
+    app.signal("INT")?;
+    app.process.0.wait()?;
+    let line = format!("127.0.0.1 u17 \"GET /hello/u17 HTTP/1.1\" /hello/{{name}} 200 11 {id}\n");
+    assert_eq!(fs::read_to_string(log)?, line);
+    Ok(())
+}
+
+fn built_example(host: &str) -> Result<Command, env::VarError> {
+    Ok(Command::new(format!("{}/ngxvar-{host}-example", env::var("HOST_EXAMPLES")?)))
+}
+
+#[test]
+#[ignore = "needs the folder of the built example in HOST_EXAMPLES"]
+fn the_actix_app_logs_through_its_own_context() -> Outcome {
+    let port = wire::free_port()?;
+    let app = Server::start(built_example("actix")?.arg(wire::loopback(port).to_string()), port)?;
+    assert_eq!(app.ask("GET /hello/a%20b?x", "Cookie: plan=pro\r\n\r\n")?.body, b"hello, a b\n");
+    let line =
+        r#"127.0.0.1 "GET /hello/a%20b?x HTTP/1.1" 200 11 a.test/hello/a b /hello/{name} paid"#;
+    assert_eq!(next(&app.stdout)?, line);
     Ok(())
 }
 
 #[test]
-#[ignore = "needs the path of the built pingora example in PINGORA_EXAMPLE"]
+#[ignore = "needs the folder of the built example in HOST_EXAMPLES"]
 fn the_pingora_proxy_maps_caches_and_logs() -> Outcome {
     let (backend, port) = (backend()?, wire::free_port()?);
     let addresses = [port, backend.port].map(|port| wire::loopback(port).to_string());
-    let proxy = Server::start(Command::new(env::var("PINGORA_EXAMPLE")?).args(&addresses), port)?;
+    let proxy = Server::start(built_example("pingora")?.args(&addresses), port)?;
     for (target, cache) in
         [("/a?page=1&x=1", "miss"), ("/a?x=2&page=1", "hit"), ("/a?page=2", "miss")]
     {
@@ -136,6 +158,7 @@ fn the_pingora_proxy_maps_caches_and_logs() -> Outcome {
             format!("127.0.0.1 \"GET {target} HTTP/1.1\" 200 16 {} {cache}", addresses[1])
         );
     }
+    assert_eq!(proxy.ask("GET /50%off", "\r\n")?.status(), 400);
     assert_eq!(backend.take().len(), 2);
     Ok(())
 }

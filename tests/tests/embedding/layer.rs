@@ -124,3 +124,37 @@ async fn a_bad_path_is_a_400_and_a_split_header_a_500() -> Outcome {
     }
     Ok(())
 }
+
+/// An app under the layer, which logs `line`.
+fn logged(
+    line: &str,
+    app: Router,
+) -> Result<(Router, Receiver<String>), Box<dyn std::error::Error>> {
+    let (mut builder, (lines, receiver)) = (Http::builder(), mpsc::channel());
+    let format = LogFormat::new(builder.template(line)?, Escape::Log);
+    let rules = Rules::new(builder.build()?).access_log(format, move |line| {
+        lines.send(String::from_utf8_lossy(line).into()).unwrap_or_default()
+    });
+    Ok((app.layer(VariablesLayer::new(rules)), receiver))
+}
+
+#[tokio::test]
+async fn a_nested_router_logs_the_whole_path_and_the_exact_length() -> Outcome {
+    let users = Router::new().route("/users/{id}", get(async || "seven"));
+    let (users, log) = logged("$uri $request_uri $sent_http_content_length", users)?;
+    drop(Router::new().nest("/api", users).call(request("/api/users/7?a")?).await?);
+    assert_eq!(log.try_recv()?, "/api/users/7 /api/users/7?a 5\n");
+    Ok(())
+}
+
+pub async fn panics() -> &'static str {
+    std::panic::resume_unwind(Box::new("the app's own fault"))
+}
+
+#[tokio::test]
+async fn a_panic_is_a_500() -> Outcome {
+    let (mut app, log) = logged("$status", Router::new().route("/", get(panics)))?;
+    assert!(tokio::spawn(app.call(request("/")?)).await.is_err());
+    assert_eq!(log.try_recv()?, "500\n");
+    Ok(())
+}

@@ -1,7 +1,9 @@
-//! The tower layer and the examples, on loopback.
+//! The tower layers and the examples, on loopback.
 
 mod examples;
 mod layer;
 mod load;
+mod observe;
+mod through_hyper;
 
 type Outcome = Result<(), Box<dyn std::error::Error>>;

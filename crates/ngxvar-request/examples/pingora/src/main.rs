@@ -9,12 +9,12 @@ use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
 
 use async_trait::async_trait;
-use ngxvar::Template;
-use ngxvar_http::{Config, Connection, LogFormat, Request, Variables};
+use ngxvar_request::ngxvar::{Engine, Flags, Scope, Template};
+use ngxvar_request::{Connection, Definitions, LogFormat, RequestRef};
+use pingora::OrErr;
 use pingora::cache::{CacheKey, CacheMeta, MemCache, NoCacheReason, RespCacheable};
 use pingora::http::ResponseHeader;
 use pingora::prelude::*;
-use pingora::{OkOrErr, OrErr};
 
 const CONFIG: &str = r#"
 map $uri $backend {
@@ -27,52 +27,53 @@ log_format line '$remote_addr "$request" $status $body_bytes_sent $backend $upst
 static CACHE: LazyLock<MemCache> = LazyLock::new(MemCache::new);
 
 struct Gate {
-    config: Config,
+    engine: Engine<RequestRef<'static>>,
     backend: Template,
     cache_key: Template,
     log_format: LogFormat,
 }
 
-fn render(context: &mut Option<Variables>, template: &Template) -> Result<Vec<u8>> {
-    let variables = context.as_mut().or_err(InternalError, "no request")?;
-    variables.render(template).map(<[u8]>::to_vec).or_err(InternalError, "a template failed")
+/// The scope borrows nothing, so it lasts while the request is viewed anew in each phase.
+type Values = Scope<RequestRef<'static>>;
+
+fn connection(session: &Session) -> Connection {
+    let peer = session.client_addr().and_then(|address| address.as_inet());
+    peer.map_or_else(Connection::new, |&peer| Connection::new().remote(peer))
+}
+
+/// These templates fail only for a malformed path or host.
+fn render(template: &Template, session: &Session, scope: &mut Values) -> Result<Vec<u8>> {
+    let connection = connection(session);
+    let request = RequestRef::from_parts(session.req_header(), &connection);
+    scope.render_vec(template, &request).or_err(HTTPStatus(400), "bad request")
 }
 
 #[async_trait]
 impl ProxyHttp for Gate {
-    type CTX = Option<Variables>;
+    type CTX = Values;
 
-    fn new_ctx(&self) -> Self::CTX {
-        None
+    fn new_ctx(&self) -> Values {
+        self.engine.scope()
     }
 
-    async fn request_filter(&self, session: &mut Session, context: &mut Self::CTX) -> Result<bool> {
-        let peer = session.client_addr().and_then(|address| address.as_inet());
-        let connection = peer.map_or_else(Connection::new, |&peer| Connection::new().remote(peer));
-        let request = Request::new(session.req_header().as_ref(), connection)
-            .or_err(HTTPStatus(400), "bad request")?;
-        *context = Some(Variables::new(self.config.engine().scope(), request));
-        Ok(false)
-    }
-
-    fn request_cache_filter(&self, session: &mut Session, _: &mut Self::CTX) -> Result<()> {
+    fn request_cache_filter(&self, session: &mut Session, _: &mut Values) -> Result<()> {
         if session.req_header().method == "GET" {
             session.cache.enable(&*CACHE, None, None, None, None);
         }
         Ok(())
     }
 
-    fn cache_key_callback(&self, _: &Session, context: &mut Self::CTX) -> Result<CacheKey> {
-        Ok(CacheKey::new(render(context, &self.cache_key)?, ""))
+    fn cache_key_callback(&self, session: &Session, scope: &mut Values) -> Result<CacheKey> {
+        Ok(CacheKey::new(render(&self.cache_key, session, scope)?, ""))
     }
 
     async fn upstream_peer(
         &self,
-        _: &mut Session,
-        context: &mut Self::CTX,
+        session: &mut Session,
+        scope: &mut Values,
     ) -> Result<Box<HttpPeer>> {
         let address =
-            String::from_utf8_lossy(&render(context, &self.backend)?).parse::<SocketAddr>();
+            String::from_utf8_lossy(&render(&self.backend, session, scope)?).parse::<SocketAddr>();
         Ok(Box::new(HttpPeer::new(
             address.or_err(InternalError, "no address")?,
             false,
@@ -84,7 +85,7 @@ impl ProxyHttp for Gate {
         &self,
         _: &Session,
         response: &ResponseHeader,
-        _: &mut Self::CTX,
+        _: &mut Values,
     ) -> Result<RespCacheable> {
         if response.status != 200 {
             return Ok(RespCacheable::Uncacheable(NoCacheReason::OriginNotCache));
@@ -99,16 +100,19 @@ impl ProxyHttp for Gate {
         )))
     }
 
-    async fn logging(&self, session: &mut Session, _: Option<&Error>, context: &mut Self::CTX) {
-        let Some(variables) = context else { return };
-        let request = variables.request_mut();
+    async fn logging(&self, session: &mut Session, _: Option<&Error>, scope: &mut Values) {
+        let connection = connection(session);
+        let supplied = [("upstream_cache_status", session.cache.phase().as_str().as_bytes())];
+        let mut request = RequestRef::from_parts(session.req_header(), &connection)
+            .with_body_bytes_sent(session.body_bytes_sent() as u64)
+            .with_supplied(&supplied);
         if let Some(response) = session.response_written() {
-            request.set_response(response.status, &response.headers);
+            request = request.with_response_parts(response);
         }
-        request.add_body_bytes_sent(session.body_bytes_sent() as u64);
-        let _ = request.supply("upstream_cache_status", session.cache.phase().as_str());
         let mut line = Vec::new();
-        variables.log(&self.log_format, &mut line).unwrap_or_else(|error| eprintln!("{error}"));
+        self.log_format
+            .append(scope, &request, &mut line)
+            .unwrap_or_else(|error| eprintln!("{error}"));
         let _ = io::stdout().write_all(&line);
     }
 }
@@ -118,20 +122,18 @@ fn main() -> std::result::Result<(), Box<dyn std::error::Error>> {
     let [address, usual] =
         <[String; 2]>::try_from(arguments).map_err(|_| "usage: ADDRESS BACKEND")?;
 
-    let mut builder = Config::builder();
-    let variables = builder.variables();
-    variables.define("usual_backend", ngxvar::Flags::NONE, move |_, out| {
-        Ok(out.write_all(usual.as_bytes())?)
-    })?;
+    let mut builder = RequestRef::builder();
+    builder
+        .define("usual_backend", Flags::NONE, move |_, out| Ok(out.write_all(usual.as_bytes())?))?;
     let (backend, cache_key) =
-        (variables.template("$backend")?, variables.template("$host$uri?page=$arg_page")?);
-    let config = builder.load_text("gate.conf", CONFIG)?;
+        (builder.template("$backend")?, builder.template("$host$uri?page=$arg_page")?);
+    let config = Definitions::load_text(builder, "gate.conf", CONFIG)?;
     let log_format = config.log_format("line").ok_or("no log format")?.clone();
+    let gate = Gate { engine: config.engine().clone(), backend, cache_key, log_format };
 
     let mut server = Server::new(None)?;
     server.bootstrap();
-    let mut service =
-        http_proxy_service(&server.configuration, Gate { config, backend, cache_key, log_format });
+    let mut service = http_proxy_service(&server.configuration, gate);
     service.add_tcp(&address);
     server.add_service(service);
     server.run_forever()

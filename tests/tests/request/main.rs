@@ -1,0 +1,8 @@
+//! The variables over a host's own request.
+
+mod borrowed;
+mod changes;
+mod real_ip;
+mod same_answers;
+
+type Outcome = Result<(), Box<dyn std::error::Error>>;
