@@ -26,6 +26,8 @@ fn the_directives_are_those_of_the_tables() {
     for (heading, support) in [
         ("Evaluated directives", Support::Evaluated),
         ("Access rules", Support::AccessRule),
+        ("Foreign guards", Support::ForeignGuard),
+        ("Content handlers", Support::Content),
         ("Harmless directives", Support::Harmless),
     ] {
         assert_lists(heading, support.patterns().map(str::to_owned).collect());

@@ -33,7 +33,7 @@ pub fn main(args: &Args) -> Result<(), Failure> {
         .map_or_else(|error| error.diagnostics().to_vec(), |config| config.check());
     found.retain(|it| {
         it.severity() == Severity::Error
-            || !args.allow.iter().any(|name| name == it.code().as_str())
+            || !args.allow.iter().any(|name| it.code().is_covered_by(name))
     });
     let errors = found.iter().filter(|diagnostic| diagnostic.severity() == Severity::Error).count();
     let warnings = found.len() - errors;

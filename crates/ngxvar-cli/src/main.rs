@@ -61,7 +61,7 @@ impl Failure {
     }
 }
 
-/// Nothing is served, so an access rule is a warning.
+/// Nothing is served, so an access rule that only a host could judge is a warning.
 fn builder() -> ConfigBuilder {
     Config::builder().ignore_access_rules()
 }

@@ -107,6 +107,7 @@ pub fn outcome_json(outcome: &Outcome, config: &Config) -> Value {
             "method": proxy.method.as_str(),
             "target": text(&proxy.target),
             "headers": header_lines(&proxy.headers),
+            "version": format!("{:?}", proxy.version),
             "address": proxy.destination.address(),
             "cache_key": proxy.cache_key.as_deref().map(text),
         })
@@ -132,6 +133,8 @@ pub fn outcome_json(outcome: &Outcome, config: &Config) -> Value {
         "gateways": outcome.gateways().iter().map(gateway).collect::<Vec<_>>(),
         "all_logs": outcome.log().iter().map(|log| json!({ "destination": text(&log.destination), "line": text(&log.line) })).collect::<Vec<_>>(),
         "errors": outcome.errors(),
+        "notes": notes(outcome),
+        "unevaluated": outcome.unevaluated().iter().map(|rule| &rule.name).collect::<Vec<_>>(),
         "warnings": config.warnings().iter().map(report::diagnostic_json).collect::<Vec<_>>(),
     })
 }
@@ -167,7 +170,18 @@ fn describe(outcome: &Outcome) -> Vec<String> {
             .iter()
             .map(|error| format!("{} {}", paint(RED, "error:"), Printable::new(error))),
     );
+    lines.extend(notes(outcome).iter().map(|note| format!("{} {note}", paint(BOLD, "note:"))));
     lines
+}
+
+fn notes(outcome: &Outcome) -> Vec<String> {
+    let met = outcome.unevaluated().into_iter().map(|rule| {
+        format!(
+            "the request met `{}`, which is not evaluated; nginx may answer differently",
+            Printable::new(&rule.name)
+        )
+    });
+    met.chain(outcome.notes()).collect()
 }
 
 fn status_line(outcome: &Outcome) -> String {

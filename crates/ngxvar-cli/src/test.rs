@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use ngxvar::Printable;
-use ngxvar_http::testing::{Mismatch, TestFile};
+use ngxvar_http::testing::{Mismatch, Probe, TestFile};
 use similar::{ChangeTag, TextDiff};
 
 use crate::output::{self, BOLD, GREEN, RED, paint};
@@ -33,7 +33,10 @@ pub fn main(args: &Args) -> Result<(), Failure> {
                 left_out += 1;
                 continue;
             }
-            let mismatches = case.run();
+            let mut notes = Vec::new();
+            let mismatches = case.run_noting(Probe::untraced, &mut notes);
+            notes.dedup();
+            let notes = notes.iter().map(|note| format!("  note: {note}"));
             let (count, verdict) = if mismatches.is_empty() {
                 (&mut passed, paint(GREEN, "ok    "))
             } else {
@@ -46,7 +49,10 @@ pub fn main(args: &Args) -> Result<(), Failure> {
                 Printable::new(case.name())
             );
             output::lines(
-                &std::iter::once(title).chain(mismatches.iter().flat_map(diff)).collect::<Vec<_>>(),
+                &std::iter::once(title)
+                    .chain(notes)
+                    .chain(mismatches.iter().flat_map(diff))
+                    .collect::<Vec<_>>(),
             )?;
         }
     }

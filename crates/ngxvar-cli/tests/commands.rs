@@ -42,7 +42,7 @@ impl Folder {
         let folder = Self(tempfile::tempdir().expect("a folder"));
         for (name, text) in [
             ("site.conf", SITE),
-            ("rules.conf", "location /closed { deny all; }"),
+            ("rules.conf", "location /closed { auth_jwt all; }"),
             ("bad.conf", "server {\n\tset $a;\n\tinclude worse.conf;\n}"),
             ("worse.conf", "return 200 \"é $hots ${API_KEY}\";"),
             ("tls.conf", "server { listen 443 ssl; return 200 '$scheme $host $request'; }"),

@@ -47,10 +47,18 @@ impl Code {
     pub const UNKNOWN_VARIABLE: Self = Self("unknown-variable");
     /// A directive is not evaluated.
     pub const IGNORED_DIRECTIVE: Self = Self("ignored-directive");
+    /// Neither nginx nor a module that ngxvar has heard of has a directive of that name.
+    pub const UNKNOWN_DIRECTIVE: Self = Self("unknown-directive");
 
     /// A name for a host's own kind of diagnostic.
     pub const fn new(name: &'static str) -> Self {
         Self(name)
+    }
+
+    /// Whether allowing the warnings of that name allows this one too. `ignored-directive` covers
+    /// `unknown-directive`.
+    pub fn is_covered_by(self, name: &str) -> bool {
+        name == self.0 || self == Self::UNKNOWN_DIRECTIVE && name == Self::IGNORED_DIRECTIVE.0
     }
 
     /// The name.

@@ -184,6 +184,21 @@ impl<'t> Word<'t> {
         self.origin
     }
 
+    /// Whether it is written without quotes and escapes.
+    #[doc(hidden)]
+    pub fn is_bare(&self) -> bool {
+        *self.bytes == *self.raw
+    }
+
+    /// Whether only blanks stand before it on its line.
+    #[doc(hidden)]
+    pub fn starts_line(&self) -> bool {
+        self.sources.locate(self.origin).is_some_and(|(file, offset)| {
+            let before = file.text[..offset].iter().rev().find(|byte| !b" \t".contains(byte));
+            matches!(before, None | Some(b'\n' | b'\r'))
+        })
+    }
+
     /// An error that points at it.
     pub fn error(&self, message: impl fmt::Display) -> Diagnostic {
         let error = Diagnostic::new(Severity::Error, Code::INVALID_DIRECTIVE, message)

@@ -49,10 +49,13 @@ mod uri;
 mod variables;
 
 pub use config::{Config, ConfigBuilder, Support};
-pub use directives::access::AccessRule;
+pub use directives::access::basic::Credentials;
+pub use directives::access::guard::AccessRule;
+pub use directives::client::ClientLimits;
+pub use directives::listen::Listen;
 pub use exchange::{
-    BodyPart, Destination, Exchange, ExchangeError, ExchangeLimit, Gateway, LogLine, Protocol,
-    Proxy, Response, Step, UpstreamId, UpstreamServer,
+    BodyPart, Content, Destination, Exchange, ExchangeError, ExchangeLimit, Gateway, LogLine,
+    Protocol, Proxy, Response, Step, Timeouts, UpstreamId, UpstreamServer,
 };
 pub use headers::Headers;
 pub use host::Http;

@@ -42,7 +42,9 @@ impl<'a> Authority<'a> {
     /// # Errors
     /// It is malformed.
     pub fn of_target(text: &'a [u8]) -> Result<Self, BadRequest> {
-        let plain = text.iter().all(|byte| byte.is_ascii_alphanumeric() || b".-:[]".contains(byte));
+        let in_name = |byte: &u8| byte.is_ascii_alphanumeric() || b".-:".contains(byte);
+        let plain =
+            if text.starts_with(b"[") { !text.contains(&b'%') } else { text.iter().all(in_name) };
         Self::parse(text).filter(|_| plain).ok_or(BadRequest::new("the target's host is malformed"))
     }
 

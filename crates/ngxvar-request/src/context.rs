@@ -3,6 +3,7 @@ use std::time::SystemTime;
 use http::{HeaderName, Version};
 use ngxvar::{HandlerError, Host, Peek};
 
+use crate::builtins::client::Client;
 use crate::{Connection, HeaderNames, Slashes, Target, UpstreamAttempt};
 
 /// A host's own request, as the built-in variables read it. Five methods are required; a variable
@@ -121,6 +122,11 @@ pub trait HttpContext {
         false
     }
 
+    /// Whether the server would keep the connection open, for `$sent_http_connection`.
+    fn keeps_alive(&self) -> bool {
+        true
+    }
+
     /// Each upstream that the request was sent to.
     fn upstream_attempts(&self) -> &[UpstreamAttempt] {
         &[]
@@ -134,6 +140,13 @@ pub trait HttpContext {
     /// The value of a [host-supplied variable](crate::host_supplied), such as `ssl_protocol`.
     fn supplied(&self, _name: &str) -> Option<&[u8]> {
         None
+    }
+
+    /// The client, for a context that has found another than the peer.
+    #[doc(hidden)]
+    #[inline]
+    fn client(&self) -> Option<Client> {
+        Client::of(self.connection())
     }
 
     /// The one line of a request header, or [`Peek::Ask`] if there are more.

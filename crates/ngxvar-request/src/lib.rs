@@ -74,10 +74,11 @@ pub use {http, ngxvar, ngxvar_conf};
 pub mod internal {
     pub use crate::authority::{Authority, split_port};
     pub use crate::builtins::HOSTNAME;
-    pub use crate::builtins::client::{Client, define_client, define_peer};
-    pub use crate::builtins::headers::BasicCredentials;
+    pub use crate::builtins::client::{Client, define_uncached_address};
+    pub use crate::builtins::headers::{BasicCredentials, lenient_base64};
+    pub use crate::builtins::response::wants_to_stay;
     pub use crate::builtins::table::{
-        Added, CACHED, LIVE, Out, SETTABLE, Table, Written, write_number,
+        Added, CACHED, LIVE, Out, SETTABLE, Table, Written, write_joined, write_number,
     };
     pub use crate::context::Checked;
     pub use crate::environment::System;

@@ -9,7 +9,7 @@ use ngxvar_conf::compile::{Switch, once, switch};
 use ngxvar_conf::{Diagnostic, Directive};
 use smallvec::SmallVec;
 
-use crate::builtins::client::{Client, define_client, define_peer};
+use crate::builtins::client::{Client, define_client};
 use crate::builtins::headers::{FORWARDED_FOR, values};
 use crate::builtins::table::Table;
 use crate::{HttpContext, HttpHost};
@@ -87,10 +87,8 @@ impl RealIp {
     /// # Errors
     /// None with a builder from this crate.
     pub fn apply<H: HttpHost>(self, builder: &mut Builder<H>) -> Result<(), CompileError> {
-        let table = &mut Table(builder);
-        define_peer(table)?;
-        define_client(table, move |request| {
-            self.client(request).map(Client::Tcp).or_else(|| Client::of(request.connection()))
+        define_client(&mut Table(builder), move |request| {
+            self.client(request).map(Client::Tcp).or_else(|| request.client())
         })
     }
 
@@ -110,6 +108,15 @@ impl RealIp {
             client.set_port(port.and_then(ngxvar_conf::compile::number).unwrap_or(0));
         }
         Some(client)
+    }
+
+    /// Where the client is named.
+    #[doc(hidden)]
+    pub fn source(&self) -> &str {
+        match &self.source {
+            Source::Header(name) => name.as_str(),
+            Source::ProxyProtocol => "the PROXY protocol",
+        }
     }
 
     fn trusts(&self, client: Client) -> bool {

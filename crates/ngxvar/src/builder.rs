@@ -146,6 +146,7 @@ impl<H: Host> Builder<H> {
         if let Some(id) = self.registry.find(name) {
             let variable = &mut self.registry.variables[id.index()];
             variable.getter = Getter::Undefined;
+            variable.flags = variable.flags.only(Flags::INDEXED);
             variable.definitions.clear();
         }
     }

@@ -2,6 +2,8 @@
 
 mod diagnostics;
 mod loader;
+mod slips;
+mod stock;
 mod syntax;
 mod unevaluated;
 

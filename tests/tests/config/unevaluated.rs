@@ -34,17 +34,14 @@ fn a_variable_of_a_third_party_module_is_declared() {
 #[test]
 fn an_access_rule_is_refused_until_the_host_speaks_for_it() -> Outcome {
     for rule in [
-        "deny all;",
         "auth_basic realm;",
-        "limit_except GET { deny all; }",
+        "disable_symlinks on;",
         "auth_jwt x;",
         "access_by_lua_block { }",
         "ssl_verify_client on;",
     ] {
-        let (text, name) = (
-            format!("server {{ location / {{ {rule} }} }}"),
-            rule.split(' ').next().ok_or("a name")?,
-        );
+        let (text, name) =
+            (format!("server {{ {rule} }}"), rule.split(' ').next().ok_or("a name")?);
         assert!(
             Config::builder()
                 .load_text("a.conf", &text)

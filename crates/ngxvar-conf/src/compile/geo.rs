@@ -7,10 +7,13 @@ impl<H: Host> Compiler<H> {
     pub(super) fn geo(&mut self, directive: &Directive<'_>) -> Result<(), Diagnostic> {
         let (args, block) = directive.expect_block(1..=2)?;
         let target = &args[args.len() - 1];
-        let source =
-            if args.len() == 2 { variable_name(&args[0])? } else { "remote_addr".to_owned() };
+        let source = if args.len() == 2 {
+            variable_name(&args[0])?
+        } else {
+            self.client_variable.to_owned()
+        };
         let name = variable_name(target)?;
-        let Self { builder, report } = self;
+        let Self { builder, report, .. } = self;
         let source = builder.at(args[0].origin()).template_of_variable(&source);
         let mut geo = builder
             .at(target.origin())

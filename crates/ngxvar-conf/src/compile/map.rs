@@ -7,7 +7,7 @@ impl<H: Host> Compiler<H> {
     pub(super) fn map(&mut self, directive: &Directive<'_>) -> Result<(), Diagnostic> {
         let (args, block) = directive.expect_block(2..=2)?;
         let (source, name) = (self.template(&args[0])?, variable_name(&args[1])?);
-        let Self { builder, report } = self;
+        let Self { builder, report, .. } = self;
         let mut map = builder
             .at(args[1].origin())
             .map(&name, source)

@@ -41,6 +41,8 @@ impl<H: Host> Extension<H> for () {}
 pub struct Compiler<H: Host> {
     builder: Builder<H>,
     report: Report,
+    /// What a `geo` without a source reads.
+    pub client_variable: &'static str,
 }
 
 #[derive(Debug)]
@@ -108,6 +110,7 @@ impl<H: Host> Compiler<H> {
         Self {
             builder,
             report: Report { sources: sources.clone(), diagnostics: Vec::new(), errors: 0 },
+            client_variable: "remote_addr",
         }
     }
 
@@ -176,14 +179,7 @@ impl<H: Host> Compiler<H> {
         why: &str,
         help: &str,
     ) -> Result<(), Diagnostic> {
-        let name = directive.name();
-        if name.bytes().is_empty()
-            || !name.bytes().iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
-        {
-            let error = name.error(format_args!("`{name}` cannot be the name of a directive"));
-            let glued = name.bytes().starts_with(b"if(");
-            return Err(if glued { error.with_help("put a space after `if`") } else { error });
-        }
+        let name = directive_name(directive)?;
         self.report(
             name.warning(Code::IGNORED_DIRECTIVE, format_args!("`{name}` {why}")).with_help(help),
         );
@@ -192,7 +188,7 @@ impl<H: Host> Compiler<H> {
 
     /// The engine and the warnings.
     pub fn finish(self) -> Result<(Engine<H>, Vec<Diagnostic>), LoadError> {
-        let Self { builder, mut report } = self;
+        let Self { builder, mut report, .. } = self;
         match builder.build() {
             Ok(engine) if report.errors == 0 => return Ok((engine, report.diagnostics)),
             Ok(_) => {}
@@ -204,6 +200,19 @@ impl<H: Host> Compiler<H> {
         }
         Err(LoadError(report.diagnostics))
     }
+}
+
+/// Refuses a first word that no module could have for a name.
+pub fn directive_name<'d, 't>(directive: &'d Directive<'t>) -> Result<&'d Word<'t>, Diagnostic> {
+    let name = directive.name();
+    if name.bytes().is_empty()
+        || !name.bytes().iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    {
+        let error = name.error(format_args!("`{name}` cannot be the name of a directive"));
+        let glued = name.bytes().starts_with(b"if(");
+        return Err(if glued { error.with_help("put a space after `if`") } else { error });
+    }
+    Ok(name)
 }
 
 /// The name in a word such as `$name`.

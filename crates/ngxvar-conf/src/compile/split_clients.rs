@@ -7,7 +7,7 @@ impl<H: Host> Compiler<H> {
     pub(super) fn split_clients(&mut self, directive: &Directive<'_>) -> Result<(), Diagnostic> {
         let (args, block) = directive.expect_block(2..=2)?;
         let (source, name) = (self.template(&args[0])?, variable_name(&args[1])?);
-        let Self { builder, report } = self;
+        let Self { builder, report, .. } = self;
         let mut split = builder
             .at(args[1].origin())
             .split_clients(&name, source)

@@ -6,6 +6,7 @@ use ngxvar_conf::compile::HostDirectives;
 use ngxvar_conf::{LoadError, Parser, Tree};
 
 use super::Loading;
+use crate::directives::access::guard::Stance;
 use crate::{Config, ExchangeLimit, Http};
 
 /// Loads a whole nginx.conf, the inside of `http { }`, or a file of maps alone.
@@ -14,7 +15,7 @@ use crate::{Config, ExchangeLimit, Http};
 /// use ngxvar::Flags;
 /// use ngxvar_http::Config;
 ///
-/// let mut builder = Config::builder().directive("metric", 1..=2).host_handles("deny");
+/// let mut builder = Config::builder().directive("metric", 1..=2);
 /// builder.variables().field("region", Flags::NONE, |_| Some("eu"))?;
 /// let key = builder.variables().template("$region:$tier")?;
 ///
@@ -31,7 +32,9 @@ pub struct ConfigBuilder {
 #[derive(Debug)]
 pub(crate) struct Options {
     pub(super) directives: HostDirectives,
-    pub(super) handled: Vec<String>,
+    handled: Vec<String>,
+    ignored: Vec<String>,
+    pub(crate) checks_passwords: bool,
     pub(super) unhandled_access: UnhandledAccess,
     pub(super) prefix: Option<PathBuf>,
     pub(super) limits: [usize; 3],
@@ -41,6 +44,24 @@ pub(crate) struct Options {
 pub(super) enum UnhandledAccess {
     Refuse,
     Warn,
+}
+
+impl Options {
+    pub(super) fn handles(&self, name: &str) -> bool {
+        self.handled.iter().any(|handled| handled == name)
+    }
+
+    pub(crate) fn ignores(&self, name: &str) -> bool {
+        self.ignored.iter().any(|ignored| ignored == name)
+    }
+
+    /// What becomes of a request that meets a guard of which the host has said nothing.
+    pub(crate) fn unhandled_stance(&self) -> Stance {
+        match self.unhandled_access {
+            UnhandledAccess::Refuse => Stance::Refuse,
+            UnhandledAccess::Warn => Stance::LetIn,
+        }
+    }
 }
 
 impl ConfigBuilder {
@@ -55,6 +76,8 @@ impl ConfigBuilder {
         let options = Options {
             directives: HostDirectives::default(),
             handled: Vec::new(),
+            ignored: Vec::new(),
+            checks_passwords: false,
             unhandled_access: UnhandledAccess::Refuse,
             prefix: None,
             limits: ExchangeLimit::DEFAULTS,
@@ -75,16 +98,34 @@ impl ConfigBuilder {
         self
     }
 
-    /// Says that the host takes care of the directive `name`, which is then no warning. If it is
-    /// an access rule, the config loads and the rule comes as a [`Step::Access`](crate::Step::Access).
+    /// Says that the host takes care of the directive `name`, which is then no warning. An access
+    /// rule comes as a [`Step::Access`](crate::Step::Access), even one such as `deny` that would be
+    /// evaluated otherwise, and a content handler as a [`Step::Content`](crate::Step::Content).
     #[must_use]
     pub fn host_handles(mut self, name: &str) -> Self {
         self.options.handled.push(name.to_owned());
         self
     }
 
-    /// Loads access rules that the host does not handle as warnings, **and lets everyone in**.
-    /// This is for tools that inspect a config, never for a server.
+    /// Says that the directive `name` may be left out. If it is a guard that ngxvar cannot judge,
+    /// **everyone is let past it**.
+    #[must_use]
+    pub fn host_ignores(mut self, name: &str) -> Self {
+        self.options.ignored.push(name.to_owned());
+        self
+    }
+
+    /// Lets `auth_basic` load. ngxvar then chooses the realm and answers 401, and the host judges
+    /// each [`Step::Password`](crate::Step::Password).
+    #[must_use]
+    pub fn host_checks_passwords(mut self) -> Self {
+        self.options.checks_passwords = true;
+        self
+    }
+
+    /// Makes a warning of each guard that neither ngxvar nor the host judges, **and lets everyone
+    /// past it**; `auth_basic` takes any password. This is for tools that inspect a config, never
+    /// for a server.
     #[must_use]
     pub fn ignore_access_rules(mut self) -> Self {
         self.options.unhandled_access = UnhandledAccess::Warn;

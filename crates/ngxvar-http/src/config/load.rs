@@ -10,7 +10,8 @@ use ngxvar_conf::{Diagnostic, Directive, LoadError, Tree};
 use ngxvar_request::internal::LogFormats;
 
 use super::builder::Options;
-use super::{Block, BlockId, BlockKind, ServerId, Settings, Site, Text, table};
+use super::catalogue::{self, Context, Treatment};
+use super::{Block, BlockId, BlockKind, ServerId, Settings, Site, Text, modules, shape};
 use crate::directives::{self, Root, ServerDraft};
 use crate::{Config, Http};
 
@@ -29,7 +30,9 @@ pub(crate) struct Loading<'o> {
     /// One for each of the site's servers.
     pub(crate) servers: Vec<ServerDraft>,
     pub(crate) place: Place,
-    pub(super) options: &'o Options,
+    pub(crate) options: &'o Options,
+    /// The directives of this block that are not evaluated and cannot be repeated.
+    pub(super) seen_once: HashMap<&'static str, Origin>,
 }
 
 impl<'o> Loading<'o> {
@@ -41,12 +44,11 @@ impl<'o> Loading<'o> {
         let site = empty_site(variables.at(None), options, tree)?;
         let place = Place { block: BlockId::HTTP, server: None };
         let compiler = Compiler::new(variables, tree.sources());
-        let mut loading = Self { compiler, site, servers: Vec::new(), place, options };
-        if tree.root().any(|directive| matches!(directive.name().bytes(), b"http" | b"events")) {
-            loading.each(tree.root(), Self::main_directive);
-        } else {
-            loading.each(tree.root(), Self::directive);
-        }
+        let (servers, seen_once) = Default::default();
+        let mut loading = Self { compiler, site, servers, place, options, seen_once };
+        directives::real_ip::prepare(&mut loading, tree)?;
+        let context = if is_whole_config(tree) { Context::Main } else { Context::Http };
+        loading.each(tree.root(), |loading, directive| loading.directive_in(directive, context));
         loading.finish()
     }
 
@@ -76,53 +78,66 @@ impl<'o> Loading<'o> {
         directives: ngxvar_conf::Block<'_>,
         mut load: impl FnMut(&mut Self, &Directive<'_>) -> Outcome,
     ) {
+        let outer = std::mem::take(&mut self.seen_once);
         for directive in directives {
             if let Err(error) = load(self, &directive) {
                 self.compiler.report(error);
             }
             if self.compiler.has_given_up() {
-                return;
+                break;
             }
         }
+        self.seen_once = outer;
     }
 
-    fn main_directive(&mut self, directive: &Directive<'_>) -> Outcome {
-        match directive.name().bytes() {
-            b"http" if self.block().origin.replace(directive.origin()).is_some() => {
-                Err(directive.error("`http` is there twice"))
-            }
-            b"http" => {
-                directive.expect_block(0..=0).map(|(_, block)| self.each(block, Self::directive))
-            }
-            name if table::find(name).is_some() => {
-                Err(directive
-                    .error(format_args!("`{}` must stand inside `http`", directive.name())))
-            }
-            _ => self.unevaluated(directive),
+    pub(super) fn load_http(&mut self, directive: &Directive<'_>) -> Outcome {
+        if self.block().origin.replace(directive.origin()).is_some() {
+            return Err(directive.error("`http` is there twice"));
         }
+        directive.expect_block(0..=0).map(|(_, block)| self.each(block, Self::directive))
     }
 
     fn directive(&mut self, directive: &Directive<'_>) -> Outcome {
-        if let Some(row) = table::find(directive.name().bytes()) {
-            row.check_place(directive, self.block().kind)?;
-            return (row.load)(self, directive);
+        let context = self.block().kind.context();
+        self.directive_in(directive, context)
+    }
+
+    pub(crate) fn directive_in(&mut self, directive: &Directive<'_>, context: Context) -> Outcome {
+        let is_core = |entry: &catalogue::Entry| entry.treatment == Treatment::Core;
+        if !catalogue::find(directive.name().bytes()).iter().any(is_core)
+            && !matches!(context, Context::Main | Context::Events | Context::Upstream)
+            && let Some(found) = self.options.directives.compile(directive, &mut self.compiler)?
+        {
+            self.block().host_directives.push(found);
+            return Ok(());
         }
-        let Some(found) = self.options.directives.compile(directive, &mut self.compiler)? else {
-            return self.unevaluated(directive);
-        };
-        self.block().host_directives.push(found);
-        Ok(())
+        let entry = shape::check(directive, context)?;
+        self.check_swallowed(directive, entry, context)?;
+        let treatment =
+            entry.map(|it| it.treatment).or_else(|| modules::treatment(&directive.name().text()));
+        if treatment != Some(Treatment::Core) && self.hand_over(directive, treatment)? {
+            return Ok(());
+        }
+        match entry.and_then(|entry| entry.load) {
+            Some(load) => load(self, directive)
+                .map_err(|error| shape::with_semicolon_hint(error, directive, context)),
+            None => self.unevaluated(directive, entry, treatment),
+        }
     }
 
     fn finish(mut self) -> Result<Config, LoadError> {
+        directives::real_ip::merge(&mut self.site.blocks[0], None);
         for index in 1..self.site.blocks.len() {
             let (earlier, later) = self.site.blocks.split_at_mut(index);
             let (parent, block) = (&earlier[later[0].parent.0], &mut later[0]);
             directives::merge_headers(&mut block.settings, &parent.settings);
+            directives::relay::merge(&mut block.settings, &parent.settings);
+            directives::secure_link::merge(&mut block.settings, &parent.settings);
+            directives::real_ip::merge(block, Some(parent));
             block.settings.inherit(&parent.settings);
             directives::proxy_redirect::imply_default(block);
-            if block.kind == BlockKind::LocationIf && block.pass.is_none() {
-                block.pass.clone_from(&parent.pass);
+            if matches!(block.kind, BlockKind::LocationIf | BlockKind::LimitExcept) {
+                block.inherit_content(parent);
             }
         }
         for index in 0..self.site.blocks.len() {
@@ -135,6 +150,16 @@ impl<'o> Loading<'o> {
         let (engine, warnings) = self.compiler.finish()?;
         Ok(Config { engine, site: Arc::new(self.site), warnings: warnings.into() })
     }
+}
+
+/// Otherwise it is the inside of `http`.
+fn is_whole_config(tree: &Tree) -> bool {
+    let fits = |context| {
+        tree.root().filter(move |it| catalogue::find_in(it.name().bytes(), context).is_some())
+    };
+    fits(Context::Main).any(|it| it.block().is_some())
+        || fits(Context::Main).any(|it| it.name().bytes() != b"error_log")
+            && fits(Context::Http).all(|it| it.name().bytes() == b"error_log")
 }
 
 fn empty_site(
@@ -157,6 +182,8 @@ fn empty_site(
         sources: tree.sources().clone(),
         mentioned: HashSet::new(),
         has_foreign_code: false,
+        has_guards: false,
+        checks_passwords: options.checks_passwords,
         limits: options.limits,
     })
 }

@@ -1,9 +1,14 @@
 //! A whole config, loaded and frozen.
 
 mod builder;
+mod catalogue;
 mod load;
+mod loaders;
+mod modules;
+mod shape;
 mod site;
-mod table;
+mod slips;
+mod support;
 mod unevaluated;
 
 use std::fmt;
@@ -11,6 +16,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 pub use builder::ConfigBuilder;
+pub(crate) use catalogue::Context;
 #[cfg(feature = "test-files")]
 pub(crate) use load::absolute;
 pub(crate) use load::{Loading, Outcome, Place};
@@ -18,13 +24,14 @@ use ngxvar::{Engine, Script};
 use ngxvar_conf::{Diagnostic, HostDirective, Sources};
 pub(crate) use site::{
     Block, BlockId, BlockKind, Handler, List, Server, ServerId, Settings, Site, Switch, Text,
-    items, push,
+    items, push, settings,
 };
-pub(crate) use unevaluated::ACCESS_RULE;
-pub use unevaluated::Support;
+pub(crate) use slips::MISSING_SEMICOLON;
+pub use support::Support;
+pub(crate) use unevaluated::{ACCESS_RULE, REPEATED};
 
 use crate::directives::Address;
-use crate::{Connection, Exchange, Http, LogFormat, RequestHead};
+use crate::{Connection, Exchange, Http, Listen, LogFormat, RequestHead};
 
 /// A loaded nginx config. It is `Send + Sync` and cheap to clone.
 ///
@@ -85,6 +92,11 @@ impl Config {
             Address::Tcp(address) => Some(address),
             Address::Unix(_) => None,
         })
+    }
+
+    /// The same addresses, with what the host must do on each.
+    pub fn listeners(&self) -> impl Iterator<Item = Listen> {
+        self.site.listeners.iter().filter_map(|listener| self.site.describe(listener))
     }
 
     /// The `log_format` of that name; `combined` is always there.

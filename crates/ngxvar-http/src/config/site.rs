@@ -2,18 +2,30 @@
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
+use std::time::Duration;
 
+use http::Version;
 use ngxvar::{Origin, Regex, Script, Template};
 use ngxvar_conf::compile::Assignment;
 pub(crate) use ngxvar_conf::compile::Switch;
 use ngxvar_conf::{HostDirective, Sources};
 use ngxvar_request::internal::LogFormats;
 
+use super::Context;
+use crate::directives::access::Satisfy;
+use crate::directives::access::address::AddressRules;
+use crate::directives::access::guard::Guard;
+use crate::directives::access::limit_except::LimitExcept;
+use crate::directives::client::LargeBuffers;
+use crate::directives::real_ip::RealIpRules;
+use crate::directives::referer::Referers;
+use crate::directives::relay::Relays;
+use crate::directives::secure_link::SecureLink;
 use crate::directives::{
     AccessLog, AddHeader, Command, ErrorPage, HeaderInheritance, Listener, LocationKind, Locations,
     Param, Pass, ProxyRedirect, Root, Statement, TryFiles, Types,
 };
-use crate::{AccessRule, Http, UpstreamServer};
+use crate::{Http, UpstreamServer};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct BlockId(pub(crate) usize);
@@ -32,6 +44,20 @@ pub(crate) enum BlockKind {
     ServerIf,
     Location(LocationKind),
     LocationIf,
+    LimitExcept,
+}
+
+impl BlockKind {
+    pub(crate) fn context(self) -> Context {
+        match self {
+            Self::Http => Context::Http,
+            Self::Server => Context::Server,
+            Self::ServerIf => Context::ServerIf,
+            Self::Location(_) => Context::Location,
+            Self::LocationIf => Context::LocationIf,
+            Self::LimitExcept => Context::LimitExcept,
+        }
+    }
 }
 
 /// What makes a location's content, other than files.
@@ -39,6 +65,8 @@ pub(crate) enum BlockKind {
 pub(crate) enum Handler {
     Echo,
     Pass,
+    /// A directive that is not evaluated.
+    Foreign,
 }
 
 pub(crate) type List<T> = Arc<Vec<T>>;
@@ -53,16 +81,17 @@ pub(crate) fn items<T>(list: &Option<List<T>>) -> &[T] {
     list.as_ref().map_or(&[], |list| list)
 }
 
+/// A struct of values that a block takes from its parent unless it has its own.
 macro_rules! settings {
-    ($($name:ident: $kind:ty,)*) => {
-        /// What a block takes from its parent unless it has its own.
-        #[derive(Default)]
-        pub(crate) struct Settings {
+    ($(#[$attribute:meta])* $struct:ident { $($name:ident: $kind:ty,)* }) => {
+        $(#[$attribute])*
+        #[derive(Clone, Default)]
+        pub(crate) struct $struct {
             $(pub(crate) $name: Option<$kind>,)*
         }
 
-        impl Settings {
-            pub(super) fn inherit(&mut self, parent: &Self) {
+        impl $struct {
+            pub(crate) fn inherit(&mut self, parent: &Self) {
                 $(if self.$name.is_none() {
                     self.$name.clone_from(&parent.$name);
                 })*
@@ -70,12 +99,28 @@ macro_rules! settings {
         }
     };
 }
+pub(crate) use settings;
 
-settings! {
+settings!(Settings {
     merge_slashes: Switch,
     underscores_in_headers: Switch,
     ignore_invalid_headers: Switch,
+    first_buffer_size: u64,
+    large_buffers: LargeBuffers,
+    max_headers: u64,
+    header_timeout: Duration,
+    body_timeout: Duration,
+    send_timeout: Duration,
+    keepalive_timeout: Duration,
+    keepalive_hint: Duration,
+    keepalive_requests: u64,
     client_max_body_size: u64,
+    satisfy: Satisfy,
+    address_rules: Arc<AddressRules>,
+    realm: Template,
+    user_file: Template,
+    referers: Arc<Referers>,
+    secure_link: Arc<SecureLink>,
     internal: Switch,
     root: Root,
     index: List<Template>,
@@ -94,25 +139,24 @@ settings! {
     resolver: Switch,
     proxy_headers: List<Param>,
     proxy_method: Template,
-    proxy_cache: Switch,
+    relays: Arc<Relays>,
+    proxy_version: Version,
+    proxy_cache: Template,
+    proxy_cache_post: Switch,
+    proxy_cache_convert_head: Switch,
     proxy_cache_key: Template,
     proxy_redirects: List<ProxyRedirect>,
-    proxy_hidden_headers: List<Text>,
-    proxy_passed_headers: List<Text>,
-    proxy_ignored_headers: List<Text>,
-    proxy_intercept_errors: Switch,
     proxy_pass_request_headers: Switch,
     proxy_pass_request_body: Switch,
     fastcgi_params: List<Param>,
     fastcgi_index: Text,
     fastcgi_split_path_info: Regex,
-    fastcgi_intercept_errors: Switch,
     uwsgi_params: List<Param>,
     scgi_params: List<Param>,
     grpc_headers: List<Param>,
     access_logs: List<AccessLog>,
     log_subrequest: Switch,
-}
+});
 
 pub(crate) struct Block {
     pub(crate) kind: BlockKind,
@@ -127,7 +171,10 @@ pub(crate) struct Block {
     pub(crate) try_files: Option<TryFiles>,
     pub(crate) handler: Option<Handler>,
     pub(crate) pass: Option<Arc<Pass>>,
-    pub(crate) access_rules: Vec<AccessRule>,
+    pub(crate) content: Option<Arc<Guard>>,
+    pub(crate) guards: Vec<Guard>,
+    pub(crate) limit_except: Option<LimitExcept>,
+    pub(crate) real_ip: Option<Arc<RealIpRules>>,
     pub(crate) host_directives: Vec<HostDirective>,
 }
 
@@ -150,8 +197,21 @@ impl Block {
             try_files: None,
             handler: None,
             pass: None,
-            access_rules: Vec::new(),
+            content: None,
+            guards: Vec::new(),
+            limit_except: None,
+            real_ip: None,
             host_directives: Vec::new(),
+        }
+    }
+
+    /// An `if` or a `limit_except` goes on to the upstream of its location.
+    pub(super) fn inherit_content(&mut self, parent: &Self) {
+        self.pass = self.pass.take().or_else(|| parent.pass.clone());
+        self.content = self.content.take().or_else(|| parent.content.clone());
+        if self.kind == BlockKind::LimitExcept && self.handler.is_none() {
+            let pass = self.pass.as_ref().map(|_| Handler::Pass);
+            self.handler = pass.or(self.content.as_ref().map(|_| Handler::Foreign));
         }
     }
 }
@@ -181,6 +241,9 @@ pub(crate) struct Site {
     pub(crate) mentioned: HashSet<String>,
     /// Some directive runs Lua, JavaScript or Perl.
     pub(crate) has_foreign_code: bool,
+    /// Some block has a guard that is not evaluated.
+    pub(crate) has_guards: bool,
+    pub(crate) checks_passwords: bool,
     pub(crate) limits: [usize; 3],
 }
 

@@ -6,6 +6,7 @@ use ngxvar::Printable;
 use ngxvar_conf::Directive;
 use ngxvar_conf::compile::{Assignment, variable_name};
 
+use super::access::{Check, Verdict};
 use super::setting::once;
 use crate::config::{Loading, Outcome, items, push};
 use crate::exchange::{Next, Phase, Role, Run, Subrequest};
@@ -29,7 +30,7 @@ pub(crate) fn load_set(loading: &mut Loading<'_>, directive: &Directive<'_>) -> 
 impl Run<'_> {
     pub(crate) fn start_auth(&mut self) -> Next {
         let Some((Some(uri), origin)) = &self.block().settings.auth_request else {
-            return Ok(Phase::TryFiles);
+            return Ok(Phase::Access(Check::End));
         };
         let subrequest = Subrequest {
             role: Role::Auth,
@@ -38,7 +39,7 @@ impl Run<'_> {
             args: None,
             origin: Some(*origin),
         };
-        self.start_subrequest(subrequest, Phase::TryFiles)
+        self.start_subrequest(subrequest, Phase::Access(Check::End))
     }
 
     /// Called in the subrequest, whose variables `auth_request_set` reads.
@@ -52,10 +53,10 @@ impl Run<'_> {
             swap_with_parent(self.request);
             result?;
         }
-        let (frame, resume) = self.end_subrequest()?;
-        match frame.answer.status().unwrap_or(0) {
-            200..300 => Ok(resume),
-            403 => Ok(Phase::Finish(403)),
+        let (frame, _) = self.end_subrequest()?;
+        let verdict = match frame.answer.status().unwrap_or(0) {
+            200..300 => Verdict::Allowed,
+            403 => Verdict::Refused(403),
             401 => {
                 let own = frame.answer.headers.get("www-authenticate").is_some();
                 self.copy_challenges(if own {
@@ -63,16 +64,17 @@ impl Run<'_> {
                 } else {
                     &frame.upstream.headers
                 });
-                Ok(Phase::Finish(401))
+                Verdict::Refused(401)
             }
             status => {
                 let uri = Printable::new(&*frame.uri);
                 self.record(ExchangeError::unanswerable(format_args!(
                     "the auth subrequest {uri} answered {status}"
                 )));
-                Ok(Phase::Finish(500))
+                Verdict::Refused(500)
             }
-        }
+        };
+        Ok(self.weigh(verdict, Check::End))
     }
 
     pub(super) fn copy_challenges(&mut self, headers: &crate::Headers) {

@@ -2,15 +2,16 @@
 
 use std::ops::RangeBounds;
 
-use ngxvar::{Origin, Printable, Template};
+use ngxvar::{Flags, Origin, Printable, Template};
 use ngxvar_conf::Directive;
-use ngxvar_request::internal::{Added, SETTABLE};
+use ngxvar_request::HttpContext;
+use ngxvar_request::internal::{Added, Out, SETTABLE, write_number};
 
-use crate::ExchangeError;
 use crate::builtins::Rows;
 use crate::config::{Handler, Loading, Outcome, items, push};
 use crate::exchange::{Next, Phase, Role, Run, Subrequest};
 use crate::uri::split_untrusted;
+use crate::{ExchangeError, Http, Request};
 
 #[derive(Clone)]
 pub(crate) struct Command {
@@ -83,7 +84,28 @@ fn load(
 pub(crate) fn define(table: Rows<'_, '_>) -> Added {
     table.field("echo_client_request_method", SETTABLE, |r| Some(r.client_method()))?;
     table.field("echo_request_method", SETTABLE, |r| Some(&r.current.method))?;
-    table.field("echo_request_uri", SETTABLE, |r| Some(r.path()).filter(|path| !path.is_empty()))
+    table
+        .field("echo_request_uri", SETTABLE, |r| Some(r.path()).filter(|path| !path.is_empty()))?;
+    table.field("echo_cacheable_request_uri", Flags::CHANGEABLE, |r| {
+        Some(r.path()).filter(|it| !it.is_empty())
+    })?;
+    table.field("echo_request_body", SETTABLE, |r| r.supplied("request_body"))?;
+    table.text("echo_client_request_headers", SETTABLE, write_head)?;
+    table.text("echo_response_status", SETTABLE, |r, out| {
+        r.current.answer.status.into_iter().for_each(|status| write_number(status.into(), out));
+    })?;
+    // The commands that give these a meaning are not evaluated.
+    table.field("echo_it", SETTABLE, |_| None)?;
+    table.field("echo_incr", SETTABLE, |_| None)?;
+    table.field("echo_timer_elapsed", SETTABLE, |_| Some(b"0.000"))
+}
+
+fn write_head(request: &Request, out: Out<'_, '_, Http>) {
+    out.write(&request.line);
+    for (name, value) in request.headers.iter() {
+        [b"\r\n", name, b": ", value].iter().for_each(|piece| out.write(piece));
+    }
+    out.write("\r\n\r\n");
 }
 
 impl Run<'_> {

@@ -63,6 +63,7 @@ impl Run<'_> {
         }
         self.request.current.answer.error =
             Some(if PRIVATE_CODES.contains(&code) { 400 } else { code });
+        self.request.progress.must_close |= matches!(code, 400 | 413 | 414 | 494..=497 | 500 | 501);
         let settings = &self.block().settings;
         let may_redirect =
             self.check_limit(ExchangeLimit::Redirects, self.state.task.redirects).is_ok();

@@ -116,6 +116,10 @@ impl Run<'_> {
         self.request.note(TraceKind::Upstream, Some(pass.origin), |_| {
             format!("hand off to {} over {protocol}", Printable::new(destination.address()))
         });
-        Ok(self.ask(Step::Gateway(Gateway { destination, protocol, params }), Phase::UpstreamReply))
+        let timeouts = self.block().settings.relay(Some(protocol)).timeouts();
+        Ok(self.ask(
+            Step::Gateway(Gateway { destination, protocol, params, timeouts }),
+            Phase::UpstreamReply,
+        ))
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use ngxvar::{CompileErrorKind, Error, NameTable, Origin, RegexSet, Scope};
 use ngxvar_conf::compile::{number, path_of};
@@ -22,18 +23,46 @@ pub(crate) enum Address {
     Unix(PathBuf),
 }
 
-pub(super) struct Listen {
+/// An address that the host is to listen on, and how.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Listen {
+    /// The address.
+    pub address: SocketAddr,
+    /// The host must speak TLS here. Requests that come to it have `$scheme` `https`.
+    pub is_tls: bool,
+    /// Each connection starts with a PROXY protocol header, which the host must read.
+    pub has_proxy_protocol: bool,
+    /// `client_header_timeout` of the default server.
+    pub header_timeout: Duration,
+    /// `send_timeout` of the default server, for a host that sets it once for a connection.
+    pub send_timeout: Duration,
+}
+
+#[derive(Clone)]
+pub(super) struct Line {
     address: Address,
     is_default: bool,
     is_tls: bool,
     is_quic: bool,
+    has_proxy_protocol: bool,
     origin: Origin,
 }
 
-impl Listen {
-    pub(super) fn implied(origin: Origin) -> Self {
+impl Line {
+    pub(super) fn implied(origin: Origin) -> (Address, Self) {
         let address = Address::Tcp((Ipv4Addr::UNSPECIFIED, HTTP_PORT).into());
-        Self { address, is_default: false, is_tls: false, is_quic: false, origin }
+        (
+            address.clone(),
+            Self {
+                address,
+                is_default: false,
+                is_tls: false,
+                is_quic: false,
+                has_proxy_protocol: false,
+                origin,
+            },
+        )
     }
 }
 
@@ -41,6 +70,7 @@ impl Listen {
 pub(crate) struct Listener {
     pub(crate) address: Address,
     pub(crate) is_tls: bool,
+    has_proxy_protocol: bool,
     pub(crate) default: ServerId,
     names: NameTable<ServerId>,
     regexes: RegexSet,
@@ -50,28 +80,26 @@ pub(crate) struct Listener {
 pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
     let args = directive.expect_args(1..)?;
     let has = |flag: &[u8]| args[1..].iter().any(|word| word.bytes() == flag);
-    let address = address(loading, &args[0])?;
+    let addresses = addresses(loading, &args[0])?;
     if let Some(unknown) = args[1..].iter().find(|word| !is_parameter(word.bytes())) {
         return Err(unknown.error(format_args!("`{unknown}` is not a parameter of `listen`")));
     }
     let listens = &mut loading.server_draft().listens;
     let is_quic = has(b"quic");
     let is_default = !is_quic && (has(b"default_server") || has(b"default"));
-    let listen = Listen {
-        address,
-        is_default,
-        is_tls: is_quic || has(b"ssl"),
-        is_quic,
-        origin: args[0].origin(),
-    };
-    // QUIC shares its port with the TCP line beside it, which then decides.
-    match listens.iter_mut().find(|earlier| earlier.address == listen.address) {
-        None => listens.push(listen),
-        Some(earlier) if earlier.is_quic == is_quic => {
-            return Err(args[0].error("this server already listens on that address"));
+    let (is_tls, has_proxy_protocol) = (is_quic || has(b"ssl"), has(b"proxy_protocol"));
+    for address in addresses {
+        let origin = args[0].origin();
+        let listen = Line { address, is_default, is_tls, is_quic, has_proxy_protocol, origin };
+        // QUIC shares its port with the TCP line beside it, which then decides.
+        match listens.get_mut(&listen.address) {
+            None => drop(listens.insert(listen.address.clone(), listen)),
+            Some(earlier) if earlier.is_quic == is_quic => {
+                return Err(args[0].error("this server already listens on that address"));
+            }
+            Some(earlier) if earlier.is_quic => *earlier = listen,
+            Some(_) => {}
         }
-        Some(earlier) if earlier.is_quic => *earlier = listen,
-        Some(_) => {}
     }
     Ok(())
 }
@@ -82,15 +110,17 @@ fn is_parameter(word: &[u8]) -> bool {
     word.contains(&b'=') || flags.split(' ').any(|flag| flag.as_bytes() == word)
 }
 
-fn address(loading: &mut Loading<'_>, word: &Word<'_>) -> Result<Address, Diagnostic> {
+/// One for each port of a range.
+fn addresses(loading: &mut Loading<'_>, word: &Word<'_>) -> Result<Vec<Address>, Diagnostic> {
     let invalid = || word.error(format_args!("`{word}` is not an address or a port to listen on"));
     let (host, port) = match word.bytes() {
-        [b'u', b'n', b'i', b'x', b':', path @ ..] => return Ok(Address::Unix(path_of(path))),
-        port if port.iter().all(u8::is_ascii_digit) => (&b"*"[..], Some(port)),
+        [b'u', b'n', b'i', b'x', b':', path @ ..] => return Ok(vec![Address::Unix(path_of(path))]),
+        port if port.iter().all(|&byte| byte.is_ascii_digit() || byte == b'-') => {
+            (&b"*"[..], Some(port))
+        }
         both => split_port(both).ok_or_else(invalid)?,
     };
-    let port =
-        port.map_or(Some(HTTP_PORT), number).filter(|&port| port != 0).ok_or_else(invalid)?;
+    let ports = port.map_or(Some(HTTP_PORT..=HTTP_PORT), port_range).ok_or_else(invalid)?;
     let host = String::from_utf8_lossy(host);
     let ip = match host.trim_matches(['[', ']']).parse::<IpAddr>() {
         Ok(ip) => ip,
@@ -106,15 +136,22 @@ fn address(loading: &mut Loading<'_>, word: &Word<'_>) -> Result<Address, Diagno
         }
         Err(_) => return Err(invalid()),
     };
-    Ok(Address::Tcp(SocketAddr::new(ip, port)))
+    Ok(ports.map(|port| Address::Tcp(SocketAddr::new(ip, port))).collect())
+}
+
+fn port_range(text: &[u8]) -> Option<std::ops::RangeInclusive<u16>> {
+    let mut ends = text.splitn(2, |&byte| byte == b'-').map(number);
+    let first = ends.next()??;
+    Some(first..=ends.next().unwrap_or(Some(first))?)
+        .filter(|ports| first != 0 && !ports.is_empty())
 }
 
 /// Groups the servers by address, once all are known.
 pub(crate) fn gather_listeners(loading: &mut Loading<'_>) {
-    let mut groups: Vec<Vec<(ServerId, &Listen)>> = Vec::new();
+    let mut groups: Vec<Vec<(ServerId, &Line)>> = Vec::new();
     let mut by_address = HashMap::new();
     for (index, draft) in loading.servers.iter().enumerate() {
-        for listen in &draft.listens {
+        for listen in draft.listens.values() {
             let group = *by_address.entry(&listen.address).or_insert(groups.len());
             groups.resize_with(by_address.len(), Vec::new);
             groups[group].push((ServerId(index), listen));
@@ -131,7 +168,7 @@ pub(crate) fn gather_listeners(loading: &mut Loading<'_>) {
 
 impl Listener {
     fn new(
-        group: &[(ServerId, &Listen)],
+        group: &[(ServerId, &Line)],
         drafts: &[super::ServerDraft],
         report: &mut impl FnMut(Diagnostic, Origin),
     ) -> Self {
@@ -172,6 +209,7 @@ impl Listener {
         Self {
             address: first.address.clone(),
             is_tls,
+            has_proxy_protocol: group.iter().any(|(_, listen)| listen.has_proxy_protocol),
             default,
             names,
             regexes: regexes.into_iter().collect(),
@@ -202,6 +240,18 @@ fn conflict() -> Diagnostic {
 }
 
 impl Site {
+    /// `None` for a Unix socket.
+    pub(crate) fn describe(&self, listener: &Listener) -> Option<Listen> {
+        let &Listener { address: Address::Tcp(address), is_tls, has_proxy_protocol, .. } = listener
+        else {
+            return None;
+        };
+        let settings = &self.block(self.servers[listener.default.0].block).settings;
+        let [header_timeout, send_timeout] = [settings.header_timeout, settings.send_timeout]
+            .map(|it| it.unwrap_or(super::client::USUAL_TIMEOUT));
+        Some(Listen { address, is_tls, has_proxy_protocol, header_timeout, send_timeout })
+    }
+
     /// The exact address wins, then the wildcard of its family, then the other wildcard.
     pub(crate) fn listener_for(&self, connection: &Connection) -> Option<&Listener> {
         let find =

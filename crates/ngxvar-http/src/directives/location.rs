@@ -5,13 +5,12 @@ use std::collections::{BTreeSet, HashMap};
 use ngxvar::{Case, Error, Escape, Printable, Regex, RegexSet, Scope};
 use ngxvar_conf::{Diagnostic, Directive, Word};
 
-use super::setting::{once, size};
+use super::access::Check;
+use super::setting::once;
 use crate::config::{Block, BlockId, BlockKind, Loading, Outcome, Place, Site, Switch};
 use crate::exchange::{Next, Phase, Run};
 use crate::uri::append_query;
 use crate::{Http, TraceKind};
-
-const DEFAULT_MAX_BODY_SIZE: u64 = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LocationKind {
@@ -72,7 +71,7 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
 fn kind_and_name<'w>(args: &'w [Word<'_>]) -> Result<(LocationKind, &'w [u8]), Diagnostic> {
     Ok(match (args[0].bytes(), args.get(1).map(Word::bytes)) {
         (b"=", Some(name)) | ([b'=', name @ ..], None) => (LocationKind::Exact, name),
-        (b"^~", Some(name)) => (LocationKind::FinalPrefix, name),
+        (b"^~", Some(name)) | ([b'^', b'~', name @ ..], None) => (LocationKind::FinalPrefix, name),
         (b"~*", Some(name)) | ([b'~', b'*', name @ ..], None) => {
             (LocationKind::Regex(Case::Insensitive), name)
         }
@@ -107,13 +106,6 @@ fn check_nesting(parent: &Block, kind: LocationKind, name: &[u8]) -> Result<(), 
 pub(crate) fn load_internal(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
     directive.expect_args(0..=0)?;
     once(directive, &mut loading.settings().internal, Switch::On)
-}
-
-pub(crate) fn load_max_body_size(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
-    let word = &directive.expect_args(1..=1)?[0];
-    let bytes = size(word.bytes())
-        .ok_or_else(|| word.error(format_args!("`{word}` is not a size such as `10m`")))?;
-    once(directive, &mut loading.settings().client_max_body_size, bytes)
 }
 
 /// How sure a search is of what it found.
@@ -190,7 +182,7 @@ impl Block {
             BlockKind::Location(LocationKind::FinalPrefix) => "^~ ",
             BlockKind::Location(LocationKind::Regex(Case::Sensitive)) => "~ ",
             BlockKind::Location(LocationKind::Regex(Case::Insensitive)) => "~* ",
-            BlockKind::Location(_) | BlockKind::LocationIf => "",
+            BlockKind::Location(_) | BlockKind::LocationIf | BlockKind::LimitExcept => "",
             _ => return "no location matches".to_owned(),
         };
         format!("location {modifier}{}", Printable::new(&self.name))
@@ -206,10 +198,9 @@ impl Run<'_> {
         if block.settings.internal.is_some() && !self.request.current.route.is_internal {
             return Ok(Phase::Finish(404));
         }
-        let max = block.settings.client_max_body_size.unwrap_or(DEFAULT_MAX_BODY_SIZE);
-        if max != 0
-            && !self.state.body_was_refused
-            && self.request.content_length().is_some_and(|length| length > max)
+        if !self.state.body_was_refused
+            && let Some(length) = self.request.content_length()
+            && block.settings.max_body_size().is_some_and(|max| length > max)
         {
             self.state.body_was_refused = true;
             return Ok(Phase::Finish(413));
@@ -217,14 +208,28 @@ impl Run<'_> {
         if fit == Fit::SlashMissing {
             return Ok(self.redirect_to_slash());
         }
-        Ok(if id == self.server().block { Phase::Access } else { Phase::LocationScript })
+        Ok(if id == self.server().block {
+            Phase::Access(Check::Start)
+        } else {
+            Phase::LocationScript
+        })
     }
 
     pub(crate) fn enter_location(&mut self, id: BlockId) {
         let block = self.site.block(id);
-        let route = &mut self.request.current.route;
-        (route.block, route.handler, route.needs_location) = (Some(id), block.handler, false);
         self.request.note(TraceKind::Location, block.origin, |_| block.title());
+        let limited =
+            block.limit_except.as_ref().and_then(|it| it.block_for(self.request.method()));
+        let block = limited.map_or(block, |id| self.site.block(id));
+        if limited.is_some() {
+            self.request.note(TraceKind::Access, block.origin, |request| {
+                let method = Printable::new(request.method());
+                format!("limit_except applies to {method}, and the location's script is skipped")
+            });
+        }
+        let route = &mut self.request.current.route;
+        (route.block, route.handler) = (limited.or(Some(id)), block.handler);
+        route.needs_location = false;
     }
 
     pub(crate) fn redirect_to_slash(&mut self) -> Phase {

@@ -1,6 +1,6 @@
 //! `proxy_pass`: the request that the host is to send.
 
-use http::Method;
+use http::{Method, Version};
 use ngxvar::{Escape, Flags, Printable};
 use ngxvar_conf::Directive;
 
@@ -12,7 +12,7 @@ use super::{LocationKind, Param, Pass};
 use crate::builtins::{Rows, UNLISTED};
 use crate::config::{BlockKind, Loading, Outcome, Switch, items, push};
 use crate::exchange::{Next, Phase, Role, Run, check_headers};
-use crate::headers::is_one_word;
+use crate::headers::{is_one_word, same_name};
 use crate::uri::append_query;
 use crate::{ExchangeError, Headers, Proxy, Step, TraceKind};
 
@@ -28,6 +28,10 @@ const NOT_FORWARDED: [&str; 9] = [
     "transfer-encoding",
     "upgrade",
 ];
+
+/// With these a cache would get a part of the page, or none.
+const NOT_FOR_A_CACHE: [&str; 6] =
+    ["if-match", "if-modified-since", "if-none-match", "if-range", "if-unmodified-since", "range"];
 
 pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
     let pass = load_pass(loading, directive, None)?;
@@ -54,10 +58,28 @@ pub(crate) fn load_header(loading: &mut Loading<'_>, directive: &Directive<'_>) 
     Ok(())
 }
 
-pub(crate) fn load_cache(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
-    let zone = &directive.expect_args(1..=1)?[0];
-    let switch = if zone.bytes() == b"off" { Switch::Off } else { Switch::On };
-    once(directive, &mut loading.settings().proxy_cache, switch)
+pub(crate) fn load_version(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
+    let word = &directive.expect_args(1..=1)?[0];
+    let version = match word.bytes() {
+        b"1.0" => Version::HTTP_10,
+        b"1.1" => Version::HTTP_11,
+        b"2" => Version::HTTP_2,
+        _ => return Err(word.error(format_args!("`{word}` is not `1.0`, `1.1` or `2`"))),
+    };
+    once(directive, &mut loading.settings().proxy_version, version)
+}
+
+/// `GET` and `HEAD` are always cached.
+pub(crate) fn load_cache_methods(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
+    for word in directive.args() {
+        let post = loading.settings().proxy_cache_post.get_or_insert(Switch::Off);
+        match &*word.bytes().to_ascii_uppercase() {
+            b"GET" | b"HEAD" => {}
+            b"POST" => *post = Switch::On,
+            _ => return Err(word.error(format_args!("`{word}` is not `GET`, `HEAD` or `POST`"))),
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn define(table: Rows<'_, '_>) -> Added {
@@ -66,6 +88,13 @@ pub(crate) fn define(table: Rows<'_, '_>) -> Added {
     table.text("proxy_port", flags, |r, out| {
         r.current.upstream.proxy.iter().for_each(|&(_, port)| write_number(port.into(), out));
     })
+}
+
+fn with_host_first(host: &[u8], others: &Headers) -> Headers {
+    let mut headers = Headers::new();
+    headers.append("Host", host);
+    headers.append_all(others);
+    headers
 }
 
 fn check_request_line(method: &[u8], target: &[u8]) -> Result<Method, ExchangeError> {
@@ -105,14 +134,20 @@ impl Run<'_> {
 
         // nginx makes the key first, but only with a cache; a key without one must not disturb
         // the order in which variables are first read.
-        let is_cached = settings.proxy_cache == Some(Switch::On);
+        let is_cached = self.is_cached()?;
         let early_key = is_cached.then(|| self.cache_key(&url, &target)).transpose()?;
-        let method = settings
-            .proxy_method
-            .as_ref()
-            .map_or(Ok(self.request.current.method.to_vec()), |method| self.render(method))?;
-        let headers = self.proxy_headers(&url, with_body)?;
-        let late_key = (!is_cached && settings.proxy_cache_key.is_some())
+        let converts_head = is_cached && settings.proxy_cache_convert_head != Some(Switch::Off);
+        let method = match (&settings.proxy_method, self.request.method()) {
+            (_, b"HEAD") if converts_head => b"GET".to_vec(),
+            (Some(method), _) => self.render(method)?,
+            (None, own) => own.to_vec(),
+        };
+        let version = settings.proxy_version.unwrap_or(Version::HTTP_11);
+        let mut headers = self.proxy_headers(&url, with_body, is_cached)?;
+        if version != Version::HTTP_10 && headers.get("host").is_none() {
+            headers = with_host_first(&url.host_header(), &headers);
+        }
+        let late_key = (!is_cached && (settings.proxy_cache_key.is_some() || self.has_cache()))
             .then(|| self.cache_key(&url, &target))
             .transpose()?;
 
@@ -132,6 +167,8 @@ impl Run<'_> {
             headers,
             with_body,
             cache_key: early_key.or(late_key),
+            version,
+            timeouts: settings.relay(None).timeouts(),
         };
         Ok(self.ask(Step::Proxy(proxy), Phase::UpstreamReply))
     }
@@ -158,29 +195,70 @@ impl Run<'_> {
         target
     }
 
-    fn proxy_headers(&mut self, url: &Url, with_body: bool) -> Result<Headers, ExchangeError> {
+    fn has_cache(&self) -> bool {
+        self.block().settings.proxy_cache.as_ref().is_some_and(|zone| zone.source() != b"off")
+    }
+
+    /// Whether this request's answer is one for the cache.
+    fn is_cached(&mut self) -> Result<bool, ExchangeError> {
+        let settings = &self.block().settings;
+        let is_cached_method = match self.request.method() {
+            b"POST" => settings.proxy_cache_post == Some(Switch::On),
+            method => matches!(method, b"GET" | b"HEAD"),
+        };
+        let zone = settings.proxy_cache.as_ref().filter(|_| is_cached_method);
+        let zone = zone.map(|zone| self.render(zone)).transpose()?;
+        Ok(zone.is_some_and(|zone| !matches!(&*zone, b"" | b"off")))
+    }
+
+    fn proxy_headers(
+        &mut self,
+        url: &Url,
+        with_body: bool,
+        is_cached: bool,
+    ) -> Result<Headers, ExchangeError> {
         let settings = &self.block().settings;
         let configured = items(&settings.proxy_headers);
         let is_configured =
-            |name: &[u8]| configured.iter().any(|header| header.name.eq_ignore_ascii_case(name));
-        let own = self.render_params(configured)?;
-        let mut headers = Headers::new();
-        if own.get("host").is_none() {
-            headers.append("Host", url.host_header());
+            |name: &[u8]| configured.iter().any(|header| same_name(&header.name, name));
+        let (mut headers, mut host) = (Headers::new(), None);
+        for header in configured {
+            let value = self.render(&header.value)?;
+            if same_name(&header.name, b"host") {
+                host = Some(value);
+            } else if !value.is_empty() {
+                headers.append(&header.name, value);
+            }
         }
-        headers.append_all(&own);
+        if let Some(host) =
+            Some(host.unwrap_or_else(|| url.host_header())).filter(|it| !it.is_empty())
+        {
+            headers = with_host_first(&host, &headers);
+        }
         if let Some(length) =
             self.request.content_length().filter(|_| with_body && !is_configured(b"content-length"))
         {
             headers.append("Content-Length", length.to_string());
         }
         let forwards = settings.proxy_pass_request_headers != Some(Switch::Off);
+        let among = |list: &[&str], name| list.iter().any(|it| same_name(it.as_bytes(), name));
+        let mut cookies = Vec::new();
         for (name, value) in self.request.headers.iter().filter(|_| forwards) {
-            if !is_configured(name)
-                && !NOT_FORWARDED.iter().any(|hop| name.eq_ignore_ascii_case(hop.as_bytes()))
+            if is_configured(name)
+                || among(&NOT_FORWARDED, name)
+                || is_cached && among(&NOT_FOR_A_CACHE, name)
             {
+                continue;
+            }
+            // HTTP/2 may split the one line that an upstream expects.
+            if self.request.version >= Version::HTTP_2 && same_name(name, b"cookie") {
+                cookies.push(value);
+            } else {
                 headers.append(name, value);
             }
+        }
+        if !cookies.is_empty() {
+            headers.append("cookie", cookies.join(&b"; "[..]));
         }
         check_headers(&headers).map(|()| headers)
     }

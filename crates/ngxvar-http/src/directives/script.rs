@@ -6,7 +6,8 @@ use ngxvar::{Condition, Exit, Flow, Origin, Script, Template};
 use ngxvar_conf::Directive;
 use ngxvar_conf::compile::{Assignment, FileTest, Return, Test};
 
-use super::rewrite::Rewrite;
+use super::access::{Check, guard};
+use super::rewrite::{Flag, Rewrite};
 use crate::config::{BlockId, BlockKind, Loading, Outcome, Place, Site};
 use crate::exchange::{Next, Phase, Run, is_redirect};
 use crate::{ExchangeError, FileKind, Http, Request, TraceKind};
@@ -129,19 +130,38 @@ fn file_test(site: &Site, test: FileTest, path: Template) -> Condition<Http> {
     })
 }
 
+impl Site {
+    /// Whether a block's script can end a request, or take it out of the block's reach.
+    pub(crate) fn can_answer(&self, id: BlockId) -> bool {
+        let in_server = matches!(self.block(id).kind, BlockKind::Server | BlockKind::ServerIf);
+        self.block(id).statements.iter().any(|statement| match &statement.action {
+            Action::Return(_) => true,
+            Action::Rewrite(rewrite) => !in_server || matches!(rewrite.flag, Flag::Redirect(_)),
+            Action::If(_, body) => self.can_answer(*body),
+            Action::Set(_) | Action::Break => false,
+        })
+    }
+}
+
 impl Run<'_> {
     pub(crate) fn server_script(&mut self) -> Next {
         self.request.current.route.block = Some(self.server().block);
+        if let Some(phase) = self.guard_script(guard::Script::Server)? {
+            return Ok(phase);
+        }
         Ok(self.run_script()?.unwrap_or(Phase::FindLocation))
     }
 
     pub(crate) fn location_script(&mut self) -> Next {
+        if let Some(phase) = self.guard_script(guard::Script::Location)? {
+            return Ok(phase);
+        }
         match self.run_script()? {
             Some(phase) => Ok(phase),
             None if self.request.current.route.needs_location => {
                 Ok(self.count_redirect(Phase::FindLocation))
             }
-            None => Ok(Phase::Access),
+            None => Ok(Phase::Access(Check::Start)),
         }
     }
 

@@ -2,17 +2,18 @@
 
 use std::collections::HashMap;
 
+use indexmap::IndexMap;
 use ngxvar::{Case, Origin, Regex};
 use ngxvar_conf::{Diagnostic, Directive, Word};
 use ngxvar_request::internal::HOSTNAME;
 
-use super::listen::Listen;
+use super::listen::{Address, Line};
 use crate::config::{BlockKind, Loading, Outcome, Place, Server, ServerId, Text};
 
 /// What is needed of a server until all are known.
 #[derive(Default)]
 pub(crate) struct ServerDraft {
-    pub(super) listens: Vec<Listen>,
+    pub(super) listens: IndexMap<Address, Line>,
     pub(super) names: Vec<Name>,
 }
 
@@ -31,7 +32,7 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
 
     let draft = &mut loading.servers[server.0];
     if draft.listens.is_empty() {
-        draft.listens.push(Listen::implied(directive.origin()));
+        draft.listens.extend([Line::implied(directive.origin())]);
     }
     if draft.names.is_empty() {
         draft.names.push(Name::Text(Vec::new(), directive.origin()));
@@ -40,6 +41,7 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
         Name::Text(name, _) => name.strip_prefix(b".").unwrap_or(name).to_vec(),
         Name::Regex(regex) => [b"~", regex.pattern()].concat(),
     };
+    super::referer::finish(loading, server, block);
     Ok(())
 }
 

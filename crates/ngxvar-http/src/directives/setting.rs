@@ -1,11 +1,11 @@
 //! Directives that only store a value.
 
-use std::ops::RangeBounds;
+use std::time::Duration;
 
 use ngxvar::Template;
-use ngxvar_conf::Directive;
 use ngxvar_conf::compile::number;
 pub(crate) use ngxvar_conf::compile::{once, switch};
+use ngxvar_conf::{Diagnostic, Directive, Word};
 
 use crate::config::{List, Loading, Outcome, Settings, Text, push};
 
@@ -13,13 +13,34 @@ pub(crate) fn text(directive: &Directive<'_>, slot: &mut Option<Text>) -> Outcom
     once(directive, slot, directive.expect_args(1..=1)?[0].bytes().into())
 }
 
-pub(crate) fn names(
-    directive: &Directive<'_>,
-    count: impl RangeBounds<usize>,
-    list: &mut Option<List<Text>>,
-) -> Outcome {
-    directive.expect_args(count)?.iter().for_each(|word| push(list, word.bytes().into()));
+pub(crate) fn names(directive: &Directive<'_>, list: &mut Option<List<Text>>) -> Outcome {
+    directive.args().iter().for_each(|word| push(list, word.bytes().into()));
     Ok(())
+}
+
+pub(crate) fn count(directive: &Directive<'_>, slot: &mut Option<u64>) -> Outcome {
+    let word = &directive.expect_args(1..=1)?[0];
+    let count =
+        number(word.bytes()).ok_or_else(|| word.error(format_args!("`{word}` is not a number")))?;
+    once(directive, slot, count)
+}
+
+pub(crate) fn bytes(directive: &Directive<'_>, slot: &mut Option<u64>) -> Outcome {
+    once(directive, slot, size_of(&directive.expect_args(1..=1)?[0])?)
+}
+
+pub(crate) fn time(directive: &Directive<'_>, slot: &mut Option<Duration>) -> Outcome {
+    once(directive, slot, duration_of(&directive.expect_args(1..=1)?[0])?)
+}
+
+pub(super) fn size_of(word: &Word<'_>) -> Result<u64, Diagnostic> {
+    size(word.bytes())
+        .ok_or_else(|| word.error(format_args!("`{word}` is not a size such as `10m`")))
+}
+
+pub(super) fn duration_of(word: &Word<'_>) -> Result<Duration, Diagnostic> {
+    duration(word.bytes())
+        .ok_or_else(|| word.error(format_args!("`{word}` is not a time such as `30s`")))
 }
 
 pub(crate) fn template(
@@ -40,4 +61,32 @@ pub(crate) fn size(text: &[u8]) -> Option<u64> {
         _ => (text, 1),
     };
     number::<i64>(digits)?.checked_mul(unit)?.try_into().ok()
+}
+
+/// A time such as `90`, `500ms` or `1h 30m`, with its units from the largest to the smallest.
+pub(crate) fn duration(text: &[u8]) -> Option<Duration> {
+    const DAY: u64 = 24 * 60 * 60_000;
+    const UNITS: [(&str, u64); 9] = [
+        ("y", 365 * DAY),
+        ("M", 30 * DAY),
+        ("w", 7 * DAY),
+        ("d", DAY),
+        ("h", 60 * 60_000),
+        ("m", 60_000),
+        ("s", 1000),
+        ("ms", 1),
+        ("", 1000),
+    ];
+    let (mut rest, mut units, mut total) =
+        (Some(text).filter(|it| !it.is_empty())?, UNITS.iter(), 0_u64);
+    while !rest.is_empty() {
+        let (digits, after) =
+            rest.split_at(rest.iter().take_while(|it| it.is_ascii_digit()).count());
+        let (unit, after) =
+            after.split_at(after.iter().take_while(|it| it.is_ascii_alphabetic()).count());
+        let &(_, milliseconds) = units.find(|(name, _)| name.as_bytes() == unit)?;
+        total = total.checked_add(number::<u64>(digits)?.checked_mul(milliseconds)?)?;
+        rest = after.trim_ascii_start();
+    }
+    Some(Duration::from_millis(total))
 }

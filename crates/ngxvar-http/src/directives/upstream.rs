@@ -7,7 +7,7 @@ use ngxvar::{Origin, Printable, Template};
 use ngxvar_conf::compile::number;
 use ngxvar_conf::{Code, Diagnostic, Directive, Severity};
 
-use crate::config::{Handler, Loading, Outcome, Switch, Text};
+use crate::config::{Context, Handler, Loading, Outcome, Switch, Text};
 use crate::exchange::Run;
 use crate::request::split_port;
 use crate::{Destination, ExchangeError, Protocol, UpstreamServer};
@@ -120,9 +120,18 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
     let mut servers = Vec::new();
     loading.each(lines, |loading, line| {
         if line.name().bytes() != b"server" {
-            return loading.unevaluated(line);
+            return loading.directive_in(line, Context::Upstream);
         }
         let args = line.expect_args(1..)?;
+        if let Some(word) = args[1..].iter().find(|word| !is_server_parameter(word.bytes())) {
+            let error =
+                word.error(format_args!("`{word}` is not a parameter of an upstream's server"));
+            return Err(if word.starts_line() {
+                error.with_help("is a `;` missing before it?")
+            } else {
+                error
+            });
+        }
         let url = Url::parse(args[0].bytes(), Some(Protocol::FastCgi));
         let url = url
             .map_err(|why| args[0].error(format_args!("`{}` is not an address: {why}", args[0])))?;
@@ -140,6 +149,18 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
             Err(args[0].error(format_args!("the upstream `{}` is already defined", args[0])))
         }
         None => Ok(()),
+    }
+}
+
+fn is_server_parameter(word: &[u8]) -> bool {
+    let mut parts = word.splitn(2, |&byte| byte == b'=');
+    match (parts.next().unwrap_or_default(), parts.next()) {
+        (b"backup" | b"down" | b"drain" | b"resolve", None) => true,
+        (b"weight", Some(value)) => number::<u32>(value).is_some_and(|weight| weight > 0),
+        (b"max_conns" | b"max_fails", Some(value)) => number::<u32>(value).is_some(),
+        (b"fail_timeout" | b"slow_start", Some(value)) => super::setting::duration(value).is_some(),
+        (b"route" | b"service" | b"sid", Some(value)) => !value.is_empty(),
+        _ => false,
     }
 }
 

@@ -14,7 +14,8 @@ use crate::uri::split_untrusted;
 use crate::{BodyPart, Destination, ExchangeError, Headers, Protocol, Reply, TraceKind};
 
 const HOP_BY_HOP: &str = "connection keep-alive transfer-encoding";
-const HIDDEN: &str = "date server x-pad x-accel-buffering x-accel-charset x-accel-expires x-accel-limit-rate x-accel-redirect";
+const ACCEL: &str =
+    "x-accel-buffering x-accel-charset x-accel-expires x-accel-limit-rate x-accel-redirect";
 /// Of these only the first line counts, as in nginx from 1.23 on.
 const SINGLE: &str =
     "content-type date etag expires last-modified location refresh server x-accel-redirect";
@@ -28,6 +29,35 @@ fn is_among(list: &str, name: &[u8]) -> bool {
 
 fn is_listed(list: &[Text], name: &[u8]) -> bool {
     list.iter().any(|listed| name.eq_ignore_ascii_case(listed))
+}
+
+/// What does not reach the client unless the config passes it.
+fn is_hidden_by_default(protocol: Option<Protocol>, name: &[u8]) -> bool {
+    let own = match protocol {
+        None => "date server x-pad",
+        Some(Protocol::Grpc) => "date server",
+        Some(Protocol::FastCgi | Protocol::Scgi) => "status",
+        Some(Protocol::Uwsgi) => "",
+    };
+    is_among(own, name) || is_among(ACCEL, name)
+}
+
+/// Why a reply cannot be passed on, if it cannot.
+fn flaw(headers: &Headers) -> Option<&'static str> {
+    let (mut lengths, mut codings) =
+        (headers.values(b"content-length"), headers.values(b"transfer-encoding"));
+    match (lengths.next(), codings.next()) {
+        _ if headers.iter().any(|(name, _)| !is_header_name(name)) => Some("a malformed header"),
+        (Some(_), Some(_)) => Some("both Content-Length and Transfer-Encoding"),
+        _ if lengths.next().or(codings.next()).is_some() => Some("more than one length"),
+        (Some(length), _) if number::<i64>(length.trim_ascii()).is_none() => {
+            Some("a Content-Length that is no number")
+        }
+        (_, Some(coding)) if !coding.trim_ascii().eq_ignore_ascii_case(b"chunked") => {
+            Some("an unknown Transfer-Encoding")
+        }
+        _ => None,
+    }
 }
 
 impl Run<'_> {
@@ -45,16 +75,19 @@ impl Run<'_> {
         });
 
         let headers = self.request.current.upstream.headers.clone();
+        let ignored = items(&self.block().settings.relay(pass.protocol).ignored_headers);
+        let heeded =
+            |name: &str| headers.get(name).filter(|_| !is_listed(ignored, name.as_bytes()));
+        if let Some(rate) = heeded("x-accel-limit-rate").and_then(number) {
+            self.request.progress.limit_rate = rate;
+        }
         if is_failure || self.intercepts(pass, status) {
             if status == 401 {
                 self.copy_challenges(&headers);
             }
             return Ok(Phase::Finish(status));
         }
-        let ignored = items(&self.block().settings.proxy_ignored_headers);
-        if let Some(uri) =
-            headers.get("x-accel-redirect").filter(|_| !is_listed(ignored, b"x-accel-redirect"))
-        {
+        if let Some(uri) = heeded("x-accel-redirect") {
             return self.follow_upstream(uri, &headers);
         }
         self.request.current.answer.status = Some(status);
@@ -68,8 +101,8 @@ impl Run<'_> {
     fn completed_reply(&mut self, destination: &Destination, asked_at: SystemTime) -> Reply {
         let mut reply =
             self.state.reply.take().unwrap_or_else(|| Reply::failure(StatusCode::BAD_GATEWAY));
-        if reply.headers.iter().any(|(name, _)| !is_header_name(name)) {
-            self.record(ExchangeError::unanswerable("the upstream sent a malformed header"));
+        if let Some(flaw) = flaw(&reply.headers) {
+            self.record(ExchangeError::unanswerable(format_args!("the upstream sent {flaw}")));
             reply = Reply::failure(StatusCode::BAD_GATEWAY);
         }
         if self.request.current.method == b"HEAD" {
@@ -88,12 +121,7 @@ impl Run<'_> {
 
     fn intercepts(&self, pass: &Pass, status: u16) -> bool {
         let settings = &self.block().settings;
-        let switch = match pass.protocol {
-            None => settings.proxy_intercept_errors,
-            Some(Protocol::FastCgi) => settings.fastcgi_intercept_errors,
-            Some(_) => None,
-        };
-        switch == Some(Switch::On)
+        settings.relay(pass.protocol).intercept_errors == Some(Switch::On)
             && items(&settings.error_pages).iter().any(|page| page.code == status)
     }
 
@@ -102,13 +130,12 @@ impl Run<'_> {
         pass: &Pass,
         headers: &Headers,
     ) -> Result<(), ExchangeError> {
-        let settings = &self.block().settings;
+        let relay = self.block().settings.relay(pass.protocol);
         for (name, value) in headers.iter() {
-            let hidden = is_among(HIDDEN, name)
-                || pass.protocol.is_none()
-                    && is_listed(items(&settings.proxy_hidden_headers), name);
+            let hidden = is_hidden_by_default(pass.protocol, name)
+                || is_listed(items(&relay.hidden_headers), name);
             if is_among(HOP_BY_HOP, name)
-                || hidden && !is_listed(items(&settings.proxy_passed_headers), name)
+                || hidden && !is_listed(items(&relay.passed_headers), name)
             {
                 continue;
             }
@@ -130,7 +157,7 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn copy_header(&mut self, name: &[u8], value: &[u8]) {
+    pub(super) fn copy_header(&mut self, name: &[u8], value: &[u8]) {
         let answer = &mut self.request.current.answer;
         match &*name.to_ascii_lowercase() {
             b"content-type" => answer.content_type = Some(value.to_vec()),

@@ -54,6 +54,13 @@ pub enum ExchangeError {
         /// Where it would have gone.
         reason: String,
     },
+    /// The request met a guard that neither ngxvar nor the host judges. No `error_page` applies.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Unevaluated {
+        /// Which one.
+        reason: String,
+    },
     /// The config has no answer for this request.
     #[error("{reason}")]
     #[non_exhaustive]

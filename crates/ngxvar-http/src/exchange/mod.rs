@@ -17,17 +17,18 @@ use ngxvar::Scope;
 use ngxvar_conf::HostDirective;
 pub(crate) use respond::{check_headers, is_redirect};
 use run::State;
-pub(crate) use run::{Next, Phase, Role, Run};
+pub(crate) use run::{Next, Phase, Role, Run, Task};
 pub use step::{
-    BodyPart, Destination, Gateway, LogLine, Protocol, Proxy, Response, Step, UpstreamId,
-    UpstreamServer,
+    BodyPart, Content, Destination, Gateway, LogLine, Protocol, Proxy, Response, Step, Timeouts,
+    UpstreamId, UpstreamServer,
 };
 pub(crate) use subrequest::Subrequest;
 
 use crate::config::{BlockId, Site};
 use crate::trace::Recorder;
 use crate::{
-    Config, Connection, Headers, Http, Reply, Request, RequestHead, Trace, TraceKind, Variables,
+    AccessRule, ClientLimits, Config, Connection, Headers, Http, Reply, Request, RequestHead,
+    Trace, TraceKind, Variables,
 };
 
 /// What nginx logs for a client that left before the answer.
@@ -91,7 +92,14 @@ impl Exchange {
             .iter()
             .for_each(|error| request.note(TraceKind::Error, None, |_| format!("error: {error}")));
         let state = State::new(phase, error.into_iter().collect());
-        Self { site, variables: Variables::new(scope, request), state, is_logged: false }
+        let mut exchange =
+            Self { site, variables: Variables::new(scope, request), state, is_logged: false };
+        if matches!(phase, Phase::Start)
+            && let Some(mut run) = exchange.run()
+        {
+            run.find_real_client();
+        }
+        exchange
     }
 
     /// Evaluates until the host is needed. An upstream request that got no reply counts as failed
@@ -100,12 +108,41 @@ impl Exchange {
         self.run().map_or(Step::Close, |mut run| run.until_host_is_needed())
     }
 
-    /// Answers a [`Step::Proxy`] or a [`Step::Gateway`]. At any other time it does nothing.
+    /// Answers a [`Step::Proxy`], a [`Step::Gateway`] or a [`Step::Content`]. At any other time it
+    /// does nothing.
     pub fn reply(&mut self, reply: impl Into<Reply>) {
-        self.state.reply = self.state.awaited.is_some().then(|| reply.into());
+        let is_awaited = self.state.awaited.is_some() || self.state.awaits_content;
+        self.state.reply = is_awaited.then(|| reply.into());
     }
 
-    /// Answers a [`Step::Access`]: the request may go on.
+    /// Instead of a reply: the client's body has proved longer than its
+    /// [limit](ClientLimits::max_body_size). The request ends with 413, through `error_page` if that
+    /// applies. At any other time it does nothing.
+    pub fn refuse_body(&mut self) {
+        let state = &mut self.state;
+        if state.awaited.take().is_some() || mem::take(&mut state.awaits_content) {
+            (state.body_was_refused, state.reply) = (true, None);
+            state.task.phase = Phase::Finish(StatusCode::PAYLOAD_TOO_LARGE.as_u16());
+        }
+    }
+
+    /// What the current location allows the client, and only the host can hold it to.
+    pub fn client_limits(&self) -> ClientLimits {
+        self.variables.request().client_limits()
+    }
+
+    /// The guards and content handlers that the request has met so far, and that neither ngxvar nor
+    /// the host has evaluated.
+    pub fn unevaluated(&self) -> &[AccessRule] {
+        &self.state.unevaluated
+    }
+
+    /// The users whose password was accepted unseen.
+    pub(crate) fn unchecked_users(&self) -> &[Vec<u8>] {
+        &self.state.unchecked_users
+    }
+
+    /// Answers a [`Step::Access`] or a [`Step::Password`]: the request may go on.
     pub fn allow(&mut self) {
         self.state.refusal = None;
     }

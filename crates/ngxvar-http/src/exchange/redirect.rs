@@ -3,6 +3,7 @@
 use ngxvar::{Origin, Printable};
 
 use super::{Next, Phase, Run};
+use crate::directives::access::guard::Stage;
 use crate::uri::split_query;
 use crate::{ExchangeError, ExchangeLimit, TraceKind};
 
@@ -31,7 +32,7 @@ impl Run<'_> {
             return Ok(Phase::Finish(500));
         };
         self.request.current.route.is_internal = true;
-        self.request.current.upstream.proxy = None;
+        self.leave_location();
         self.enter_location(block);
         Ok(Phase::LocationScript)
     }
@@ -45,15 +46,22 @@ impl Run<'_> {
         if !self.may_redirect() {
             return Phase::Finish(500);
         }
+        self.leave_location();
         let frame = &mut self.request.current;
         frame.uri.set(&uri);
         frame.args.set(args);
-        frame.upstream.proxy = None;
         frame.route = crate::request::Route { is_internal: true, ..Default::default() };
         self.request.note(TraceKind::Redirect, origin, |it| {
             format!("{cause} redirects inside to {}", it.shown_uri())
         });
         Phase::ServerScript
+    }
+
+    /// Drops what nginx's modules keep for the time in one location.
+    fn leave_location(&mut self) {
+        self.request.current.upstream.proxy = None;
+        self.request.current.link_expires.take();
+        self.state.task.met_guards.retain(|&(_, stage)| stage == Stage::Connection);
     }
 
     pub(crate) fn count_redirect(&mut self, then: Phase) -> Phase {

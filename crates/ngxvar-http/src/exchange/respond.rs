@@ -109,6 +109,11 @@ impl Run<'_> {
         }
         answer.locations().for_each(|location| headers.append("Location", location));
         headers.append_all(&answer.headers);
+        if status == StatusCode::SWITCHING_PROTOCOLS {
+            headers.append("Connection", "upgrade");
+        } else if let Some(hint) = self.request.keepalive_hint() {
+            headers.append("Keep-Alive", hint);
+        }
         self.request.note(TraceKind::Response, None, |_| format!("respond {}", status.as_u16()));
         let body = mem::take(&mut self.state.body);
         self.ask(Step::Respond(Response { status, headers, body }), Phase::Over)

@@ -4,29 +4,35 @@
 use std::time::SystemTime;
 
 use http::StatusCode;
-use ngxvar::{Limit, Printable, Scope, Template};
+use ngxvar::{Limit, Origin, Printable, Scope, Template};
 
 use crate::config::{Block, BlockId, Handler, Server, ServerId, Site};
+use crate::directives::access::Check;
+use crate::directives::access::guard::{Script, Stage};
 use crate::request::Answer;
 use crate::{
-    BodyPart, Destination, ExchangeError, Headers, Http, LogLine, Reply, Request, Step, TraceKind,
+    AccessRule, BodyPart, Destination, ExchangeError, Headers, Http, LogLine, Reply, Request, Step,
+    TraceKind, UpstreamId,
 };
 
 pub(crate) type Next = Result<Phase, ExchangeError>;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Phase {
+    /// The head is sound, and nothing has been evaluated.
+    Start,
     ServerScript,
     FindLocation,
     LocationScript,
-    Access,
-    AccessVerdict,
-    Auth,
+    /// The host was asked about the guards before this script.
+    EarlyVerdict(Script),
+    Access(Check),
     TryFiles,
     Content,
     /// The echo command with this index is next.
     Echo(usize),
     UpstreamReply,
+    ContentReply(UpstreamId),
     /// The request ends with this status, through an error page if there is one.
     Finish(u16),
     /// The request has been answered.
@@ -51,6 +57,8 @@ pub(crate) struct Task {
     pub(crate) shows_error_page: bool,
     pub(crate) has_sent_head: bool,
     pub(crate) is_head_only: bool,
+    /// The guards that come before the access phase, and need not be met again.
+    pub(crate) met_guards: Vec<(Origin, Stage)>,
 }
 
 impl Task {
@@ -62,10 +70,12 @@ impl Task {
             shows_error_page: false,
             has_sent_head: false,
             is_head_only: role == Role::Auth,
+            met_guards: Vec::new(),
         }
     }
 }
 
+#[derive(Default)]
 pub(crate) struct State {
     pub(crate) task: Task,
     pub(super) parents: Vec<Task>,
@@ -83,27 +93,25 @@ pub(crate) struct State {
     pub(crate) reply: Option<Reply>,
     /// Stands until the host allows the request.
     pub(crate) refusal: Option<(StatusCode, Headers)>,
+    /// What `satisfy any` ends with unless a later rule allows the request.
+    pub(crate) access_refusal: Option<u16>,
+    /// What the host is asked after `allow` and `deny`.
+    pub(crate) proof_rules: Vec<AccessRule>,
+    pub(crate) unevaluated: Vec<AccessRule>,
+    pub(crate) unchecked_users: Vec<Vec<u8>>,
+    pub(crate) awaits_content: bool,
     question: Option<Step>,
 }
 
 impl State {
     pub(super) fn new(phase: Phase, errors: Vec<ExchangeError>) -> Self {
-        Self {
-            task: Task::new(Role::Main, phase),
-            parents: Vec::new(),
-            body: Vec::new(),
-            log: Vec::new(),
-            errors,
-            faults: 0,
-            bytes_made: 0,
-            subrequests: 0,
-            body_was_refused: false,
-            asked: 0,
-            awaited: None,
-            reply: None,
-            refusal: None,
-            question: None,
-        }
+        Self { task: Task::new(Role::Main, phase), errors, ..Self::default() }
+    }
+}
+
+impl Default for Task {
+    fn default() -> Self {
+        Self::new(Role::Main, Phase::Over)
     }
 }
 
@@ -127,20 +135,26 @@ impl<'a> Run<'a> {
 
     fn advance(&mut self) -> Next {
         match self.state.task.phase {
+            Phase::Start => {
+                // By now the host may have supplied the address of the PROXY protocol.
+                self.find_real_client();
+                self.server_script()
+            }
             Phase::ServerScript => self.server_script(),
             Phase::FindLocation => self.find_location(),
             Phase::LocationScript => self.location_script(),
-            Phase::Access => Ok(self.ask_for_access()),
-            Phase::AccessVerdict => Ok(self.take_access_verdict()),
-            Phase::Auth => self.start_auth(),
+            Phase::EarlyVerdict(script) => Ok(self.take_early_verdict(script)),
+            Phase::Access(check) => self.check_access(check),
             Phase::TryFiles => self.try_files(),
             Phase::Content => match self.request.current.route.handler {
                 Some(Handler::Echo) => Ok(Phase::Echo(0)),
                 Some(Handler::Pass) => self.pass(),
+                Some(Handler::Foreign) => self.foreign_content(),
                 None => self.serve_files(),
             },
             Phase::Echo(index) => self.echo(index),
             Phase::UpstreamReply => self.take_upstream_reply(),
+            Phase::ContentReply(id) => self.take_content_reply(id),
             Phase::Finish(code) => self.finish_with(code),
             Phase::Done if self.is_main() => Ok(self.respond()),
             Phase::Done => self.subrequest_done(),
@@ -160,6 +174,7 @@ impl<'a> Run<'a> {
     /// `error_page`, and the third no `add_header` either.
     fn fail(&mut self, error: ExchangeError) -> Phase {
         let is_local = matches!(error, ExchangeError::Unanswerable { .. });
+        let is_guard = matches!(error, ExchangeError::Unevaluated { .. });
         self.record(error);
         if is_local {
             return Phase::Finish(500);
@@ -170,7 +185,7 @@ impl<'a> Run<'a> {
         state.body.clear();
         state.faults += 1;
         state.task.has_sent_head = false;
-        state.task.shows_error_page |= state.faults > 1;
+        state.task.shows_error_page |= is_guard || state.faults > 1;
         if state.faults > 3 { Phase::Close(500) } else { Phase::Finish(500) }
     }
 

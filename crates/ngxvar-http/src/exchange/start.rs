@@ -53,6 +53,7 @@ pub(super) fn admit(
         format!("server {}", Printable::new(it.server_name())).trim_end().to_owned()
     });
     chosen?;
+    request.check_head_size(settings(listener.default), settings(server))?;
     Ok(parsed.and_then(|()| check_for_server(request))?)
 }
 
@@ -61,8 +62,8 @@ fn check_for_server(request: &Request) -> Result<(), BadRequest> {
     if request.version > Version::HTTP_10 && request.headers.get("host").is_none() {
         return Err(BadRequest::new("there is no Host header"));
     }
-    if matches!(&*request.current.method, b"TRACE" | b"CONNECT") {
-        let reason = "TRACE and CONNECT are never served";
+    if request.current.method == b"TRACE" {
+        let reason = "TRACE is never served";
         return Err(BadRequest::with_status(StatusCode::METHOD_NOT_ALLOWED, reason));
     }
     Ok(())
@@ -70,7 +71,7 @@ fn check_for_server(request: &Request) -> Result<(), BadRequest> {
 
 pub(super) fn first_phase(admitted: &Result<(), ExchangeError>) -> Phase {
     match admitted {
-        Ok(()) => Phase::ServerScript,
+        Ok(()) => Phase::Start,
         Err(ExchangeError::BadRequest(bad)) => Phase::Finish(bad.status().as_u16()),
         Err(_) => Phase::Finish(500),
     }

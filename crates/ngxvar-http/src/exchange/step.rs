@@ -3,10 +3,11 @@
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
-use http::{Method, StatusCode};
+use http::{Method, StatusCode, Version};
 
-use crate::{AccessRule, Headers};
+use crate::{AccessRule, Credentials, Headers};
 
 /// What the host is to do next.
 #[derive(Debug)]
@@ -23,6 +24,35 @@ pub enum Step {
     Respond(Response),
     /// Close the connection without an answer, and then [finish](crate::Exchange::finish).
     Close,
+    /// Check this password, as the host [said](crate::ConfigBuilder::host_checks_passwords) it does.
+    /// Unless it then calls [`allow`](crate::Exchange::allow), the client is asked for another.
+    Password(Credentials),
+    /// Make the content of this location, as the host said it handles its directive, and give the
+    /// head as a [reply](crate::Exchange::reply).
+    Content(Content),
+}
+
+/// A location's content, which the host is to make.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Content {
+    /// The content handler, such as `stub_status`.
+    pub directive: AccessRule,
+    /// What [`BodyPart::Upstream`] will call the host's body.
+    pub id: UpstreamId,
+}
+
+/// How long the host is to wait for an upstream. Past one of them, it replies with a
+/// [failure](crate::Reply::failure) of 504.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Timeouts {
+    /// For the connection.
+    pub connect: Duration,
+    /// The longest pause while the request is written.
+    pub send: Duration,
+    /// The longest pause while the reply is read.
+    pub read: Duration,
 }
 
 /// A request for an upstream.
@@ -41,21 +71,31 @@ pub struct Proxy {
     pub with_body: bool,
     /// The rendered `proxy_cache_key`, if there is one or a `proxy_cache`.
     pub cache_key: Option<Vec<u8>>,
+    /// `proxy_http_version`.
+    pub version: Version,
+    /// How long to wait.
+    pub timeouts: Timeouts,
 }
 
 impl Proxy {
     /// The request for an HTTP client, addressed to the [first server](Destination::address).
     ///
     /// # Errors
-    /// The `http` crate refuses the target or a header, or the server is a Unix socket.
+    /// The `http` crate refuses the target or a header, or the server is a Unix socket. A target with
+    /// `#` is refused too, because that crate would cut it there.
     pub fn to_request<B>(&self, body: B) -> Result<http::Request<B>, http::Error> {
         let scheme = if self.destination.is_tls() { "https" } else { "http" };
+        // The crate has no error of its own for `#`, and does refuse a space.
+        let target = if self.target.contains(&b'#') { b"/ " } else { &self.target[..] };
         let uri = http::Uri::builder()
             .scheme(scheme)
             .authority(self.destination.address())
-            .path_and_query(&self.target[..]);
-        let mut request =
-            http::Request::builder().method(&self.method).uri(uri.build()?).body(body)?;
+            .path_and_query(target);
+        let mut request = http::Request::builder()
+            .method(&self.method)
+            .version(self.version)
+            .uri(uri.build()?)
+            .body(body)?;
         *request.headers_mut() = self.headers.to_header_map()?;
         Ok(request)
     }
@@ -72,6 +112,8 @@ pub struct Gateway {
     /// The rendered `*_param` or `grpc_set_header` values. The client's own headers are the host's
     /// to add.
     pub params: Headers,
+    /// How long to wait.
+    pub timeouts: Timeouts,
 }
 
 /// The protocol of a [`Gateway`]. It displays as the start of its directives' names.
@@ -102,6 +144,12 @@ impl fmt::Display for Protocol {
 /// Tells the upstream requests of one exchange apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UpstreamId(usize);
+
+impl UpstreamId {
+    pub(crate) fn new(number: usize) -> Self {
+        Self(number)
+    }
+}
 
 /// The servers that an upstream request may go to. Resolving and balancing are up to the host.
 #[derive(Clone, Debug)]

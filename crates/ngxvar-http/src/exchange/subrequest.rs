@@ -60,8 +60,7 @@ impl Run<'_> {
     /// What the subrequest ended as, and where its parent goes on.
     pub(crate) fn end_subrequest(&mut self) -> Result<(Frame, Phase), ExchangeError> {
         self.scope.leave()?;
-        self.state.task =
-            self.state.parents.pop().unwrap_or_else(|| Task::new(Role::Main, Phase::Over));
+        self.state.task = self.state.parents.pop().unwrap_or_default();
         let parent = self.request.parents.pop().unwrap_or_default();
         Ok((mem::replace(&mut self.request.current, parent), self.state.task.phase))
     }

@@ -32,6 +32,9 @@ pub const WARNING_CODES: &[Code] = &[
     DUPLICATE,
     UNUSED,
     Code::IGNORED_DIRECTIVE,
+    Code::UNKNOWN_DIRECTIVE,
+    crate::config::MISSING_SEMICOLON,
+    crate::config::REPEATED,
     crate::config::ACCESS_RULE,
     crate::directives::listen::SERVER_NAME_CONFLICT,
 ];

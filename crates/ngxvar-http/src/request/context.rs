@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use http::{HeaderName, Version};
 use ngxvar::HandlerError;
-use ngxvar_request::internal::Checked;
+use ngxvar_request::internal::{Checked, Client};
 use ngxvar_request::{HeaderNames, HttpContext, Target, UpstreamAttempt};
 
 use super::{NamedHost, Request};
@@ -92,6 +92,15 @@ impl HttpContext for Request {
 
     fn is_complete(&self) -> bool {
         self.progress.is_complete
+    }
+
+    fn keeps_alive(&self) -> bool {
+        self.may_keep_alive()
+    }
+
+    #[inline]
+    fn client(&self) -> Option<Client> {
+        self.real_client.map(Client::Tcp).or_else(|| Client::of(&self.connection))
     }
 
     fn upstream_attempts(&self) -> &[UpstreamAttempt] {

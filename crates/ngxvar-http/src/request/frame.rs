@@ -1,5 +1,7 @@
 //! What belongs to one request or subrequest, and changes as it is evaluated.
 
+use std::sync::OnceLock;
+
 use ngxvar_request::UpstreamAttempt;
 
 use super::Short;
@@ -14,6 +16,8 @@ pub(crate) struct Frame {
     pub(crate) route: Route,
     pub(crate) answer: Answer,
     pub(crate) upstream: Upstream,
+    /// `$secure_link_expires`, which reading `$secure_link` finds.
+    pub(crate) link_expires: OnceLock<Box<[u8]>>,
 }
 
 /// The query. Emptied is different from absent, which a log shows as `-`.

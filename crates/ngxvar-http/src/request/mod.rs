@@ -62,7 +62,11 @@ pub struct Request {
     pub(crate) version: Version,
     pub(crate) authority: Option<NamedHost>,
     pub(crate) headers: Headers,
+    /// With the lines that were dropped.
+    pub(crate) header_count: usize,
     pub(crate) connection: Connection,
+    /// The client that a trusted proxy has named.
+    pub(crate) real_client: Option<SocketAddr>,
     pub(crate) started: SystemTime,
     pub(crate) current: Frame,
     /// The requests that wait for the current one, the main one first.
@@ -83,6 +87,8 @@ pub(crate) struct Progress {
     pub(crate) body_bytes_sent: u64,
     pub(crate) is_complete: bool,
     pub(crate) limit_rate: u64,
+    /// After some errors nginx does not keep the connection.
+    pub(crate) must_close: bool,
 }
 
 impl Request {
@@ -126,6 +132,8 @@ impl Request {
             version,
             authority: None,
             headers: Headers::new(),
+            header_count: lines.headers.len(),
+            real_client: None,
             started: connection.world().now(),
             connection,
             current: Frame::default(),
@@ -155,9 +163,9 @@ impl Request {
         &self.connection
     }
 
-    /// The client's address.
+    /// The client's address: the peer's, unless a config's `set_real_ip_from` has found another.
     pub fn remote_addr(&self) -> Option<SocketAddr> {
-        self.connection.remote_addr()
+        self.real_client.or(self.connection.remote_addr())
     }
 
     /// The current `$uri`.

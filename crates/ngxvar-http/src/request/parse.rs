@@ -11,7 +11,7 @@ use super::{Request, Short, UncheckedLines};
 use crate::BadRequest;
 use crate::headers::{breaks_a_line, is_header_name, is_one_word, same_name};
 
-const UNIQUE_HEADERS: [&str; 11] = [
+const UNIQUE_HEADERS: [&str; 12] = [
     "host",
     "authorization",
     "content-length",
@@ -22,6 +22,7 @@ const UNIQUE_HEADERS: [&str; 11] = [
     "if-none-match",
     "if-range",
     "if-unmodified-since",
+    "proxy-authorization",
     "transfer-encoding",
 ];
 
@@ -89,6 +90,14 @@ impl Request {
             return Err(BadRequest::new("the method is not upper-case letters, `-` and `_`"));
         }
         check_target(target)?;
+        if method == b"CONNECT" {
+            let names_a_port = Authority::of_target(target).is_ok_and(|it| it.port.is_some());
+            return Err(if names_a_port {
+                BadRequest::with_status(StatusCode::METHOD_NOT_ALLOWED, "CONNECT is never served")
+            } else {
+                BadRequest::new("the target of CONNECT is not a host and a port")
+            });
+        }
         let (authority, rest) = split_authority(target)?;
         // Until here the line was not sound, and the request had no method.
         self.current.method = method.into();

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::file::HeaderLine;
 use super::{Outcome, text};
 use crate::config::{Site, items};
-use crate::{Headers, Proxy};
+use crate::{AccessRule, Config, Headers, Proxy};
 
 /// Response headers that belong to the transport. They count only where they are expected.
 const TRANSPORT: &str = "accept-ranges connection content-length content-type date etag keep-alive last-modified server transfer-encoding";
@@ -19,7 +19,7 @@ const TRANSPORT: &str = "accept-ranges connection content-length content-type da
 pub struct Mismatch {
     /// The request's method and target; `None` if the config itself is at fault.
     pub request: Option<String>,
-    /// The key of `expect`, or `config`.
+    /// The key of `expect`, `config` or `unevaluated`.
     pub key: String,
     /// What the file says.
     pub expected: String,
@@ -32,6 +32,38 @@ pub struct Mismatch {
 impl Mismatch {
     pub(super) fn of_config(expected: String, actual: String) -> Self {
         Self { request: None, key: "config".to_owned(), expected, actual, errors: Vec::new() }
+    }
+
+    /// An answer proves nothing if the request met a directive that nothing evaluated, unless the
+    /// case has `named` it.
+    pub(super) fn of_unevaluated(
+        request: &str,
+        outcome: &Outcome,
+        named: &[String],
+        config: &Config,
+    ) -> Option<Self> {
+        let met: Vec<_> =
+            outcome.unevaluated().into_iter().filter(|it| !named.contains(&it.name)).collect();
+        let explain = |rule: &AccessRule| {
+            let place = config.sources().position(rule.origin).map(|it| format!(" at {it}"));
+            let (name, place) = (&rule.name, place.unwrap_or_default());
+            format!(
+                "`{name}`{place} is not evaluated; to test the rest, give the case `unevaluated = [\"{name}\"]`"
+            )
+        };
+        (!met.is_empty()).then(|| Self {
+            request: Some(request.to_owned()),
+            key: "unevaluated".to_owned(),
+            expected: joined(named),
+            actual: joined(
+                &named
+                    .iter()
+                    .cloned()
+                    .chain(met.iter().map(|it| it.name.clone()))
+                    .collect::<Vec<_>>(),
+            ),
+            errors: met.iter().map(explain).collect(),
+        })
     }
 }
 

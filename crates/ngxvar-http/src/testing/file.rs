@@ -62,6 +62,9 @@ struct Case {
     #[serde(default)]
     files: BTreeMap<PathBuf, String>,
     refused: Option<String>,
+    /// The directives that its requests may meet although nothing evaluates them.
+    #[serde(default)]
+    unevaluated: Vec<String>,
     #[serde(default)]
     request: Vec<Call>,
     #[serde(rename = "note")]
@@ -220,6 +223,15 @@ impl TestCase {
 
     /// Like [`run`](Self::run), with each probe put through `adjust` first, as to stop the clock.
     pub fn run_with(&self, adjust: impl Fn(Probe) -> Probe) -> Vec<Mismatch> {
+        self.run_noting(adjust, &mut Vec::new())
+    }
+
+    /// Like [`run_with`](Self::run_with), and adds each request's [notes](super::Outcome::notes).
+    pub fn run_noting(
+        &self,
+        adjust: impl Fn(Probe) -> Probe,
+        notes: &mut Vec<String>,
+    ) -> Vec<Mismatch> {
         let config = match (self.load(), &self.case.refused) {
             (Ok(config), None) => config,
             (Ok(_), Some(why)) => {
@@ -235,11 +247,12 @@ impl TestCase {
         };
         let check = |call: &Call| {
             let request = format!("{} {}", call.method.as_deref().unwrap_or("GET"), call.target);
-            call.expect.compare(
-                &request,
-                &adjust(self.probe(call)).send(&config),
-                config.site.sets_connection_header(),
-            )
+            let outcome = adjust(self.probe(call)).send(&config);
+            notes.extend(outcome.notes());
+            let met = Mismatch::of_unevaluated(&request, &outcome, &self.case.unevaluated, &config);
+            let compared =
+                call.expect.compare(&request, &outcome, config.site.sets_connection_header());
+            met.into_iter().chain(compared)
         };
         self.case.request.iter().flat_map(check).collect()
     }

@@ -31,13 +31,13 @@ pub use probe::Probe;
 
 use crate::Config;
 
-/// Loads a config for a test.
+/// Loads a config for a test. Its `auth_basic` takes any password.
 ///
 /// # Panics
 /// It is refused. The message has every error.
 #[track_caller]
 pub fn config(text: &str) -> Config {
-    match Config::builder().load_text("test.conf", text) {
+    match Config::builder().host_checks_passwords().load_text("test.conf", text) {
         Ok(config) => config,
         Err(error) => panic!("the config is refused:\n{error}"),
     }

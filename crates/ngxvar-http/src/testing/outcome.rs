@@ -7,7 +7,7 @@ use super::text;
 use crate::config::items;
 use crate::directives::AccessLog;
 use crate::trace::variable_name;
-use crate::{Config, Exchange, Gateway, Headers, LogLine, Proxy, Response, Trace};
+use crate::{AccessRule, Config, Exchange, Gateway, Headers, LogLine, Proxy, Response, Trace};
 
 /// What stands for a connection that was closed without an answer.
 const CLOSED: u16 = 444;
@@ -25,6 +25,8 @@ pub struct Outcome {
     log: Vec<LogLine>,
     pub(super) upstream: Vec<Proxy>,
     pub(super) gateways: Vec<Gateway>,
+    pub(super) allowed: Vec<AccessRule>,
+    pub(super) accepted_users: Vec<Vec<u8>>,
     trace: Trace,
 }
 
@@ -44,6 +46,8 @@ impl Outcome {
             log: Vec::new(),
             upstream: Vec::new(),
             gateways: Vec::new(),
+            allowed: Vec::new(),
+            accepted_users: Vec::new(),
             trace: Trace::default(),
         }
     }
@@ -107,6 +111,21 @@ impl Outcome {
     /// What went wrong, as nginx would log it.
     pub fn errors(&self) -> Vec<String> {
         self.exchange.borrow().errors().iter().map(ToString::to_string).collect()
+    }
+
+    /// The guards and content handlers that the request met and nothing evaluated. nginx's answer
+    /// may be another.
+    pub fn unevaluated(&self) -> Vec<AccessRule> {
+        self.allowed.iter().chain(self.exchange.borrow().unevaluated()).cloned().collect()
+    }
+
+    /// What was taken for granted, such as a password.
+    pub fn notes(&self) -> Vec<String> {
+        let exchange = self.exchange.borrow();
+        let users = self.accepted_users.iter().chain(exchange.unchecked_users());
+        users
+            .map(|user| format!("the password of {} was accepted unchecked", Printable::new(user)))
+            .collect()
     }
 
     /// What happened, up to the log lines.

@@ -17,8 +17,8 @@ const REMOTE_PORT: u16 = 49152;
 /// A request to send to a config, and the world that it meets.
 ///
 /// Unless told otherwise it is HTTP/1.1 from and to 127.0.0.1, on port 80, with `Host: localhost`.
-/// Every upstream answers 200 with the body `upstream\n`, every access rule allows it, no file
-/// exists, and the clock is real.
+/// Every upstream answers 200 with the body `upstream\n`, the host allows whatever it is asked,
+/// any password included, no file exists, and the clock is real.
 ///
 /// ```
 /// use ngxvar_http::testing::{self, Probe};
@@ -171,7 +171,14 @@ impl Probe {
                 Step::Gateway(gateway) => {
                     (outcome.gateways.push_mut(gateway).destination.id(), Vec::new())
                 }
-                Step::Access(_) => {
+                Step::Content(content) => (content.id, Vec::new()),
+                Step::Access(rules) => {
+                    outcome.allowed.extend(rules);
+                    outcome.exchange().allow();
+                    continue;
+                }
+                Step::Password(credentials) => {
+                    outcome.accepted_users.push(credentials.user);
                     outcome.exchange().allow();
                     continue;
                 }
@@ -180,8 +187,10 @@ impl Probe {
             };
             let fitting = self.upstreams.iter().filter(|(start, ..)| target.starts_with(start));
             if let Some((_, reply, body)) = fitting.max_by_key(|(start, ..)| start.len()) {
-                let lacks_length =
-                    reply.headers.get("content-length").is_none() && !reply.is_failure;
+                let lacks_length = !reply.is_failure
+                    && ["content-length", "transfer-encoding"]
+                        .iter()
+                        .all(|it| reply.headers.get(it).is_none());
                 outcome.exchange().reply(if lacks_length {
                     reply.clone().header("Content-Length", body.len().to_string())
                 } else {

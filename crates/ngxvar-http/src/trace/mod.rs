@@ -49,6 +49,8 @@ pub enum TraceKind {
     Log,
     /// Something went wrong.
     Error,
+    /// An access rule gave its verdict, or the real client was found.
+    Access,
 }
 
 impl fmt::Display for TraceKind {

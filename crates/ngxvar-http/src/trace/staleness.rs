@@ -12,7 +12,7 @@ use crate::{Http, Request};
 static BUILT_INS: LazyLock<Option<Engine<Http>>> = LazyLock::new(|| Http::builder().build().ok());
 
 /// Looking at these would ask the host's clock or render the config's templates.
-const NOT_LOOKED_AT: &str = "document_root msec realpath_root request_filename request_id request_time time_iso8601 time_local";
+const NOT_LOOKED_AT: &str = "document_root msec realpath_root request_filename request_id request_time secure_link time_iso8601 time_local";
 
 /// So many inputs are remembered for one value.
 const MAX_INPUTS: usize = 64;

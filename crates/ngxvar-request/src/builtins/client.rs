@@ -6,7 +6,9 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use ngxvar::{Flags, Host, Peek, Scratch};
 
 use super::headers::{FORWARDED_FOR, values};
-use super::table::{Added, CACHED, Out, Shared, Table, Written, write_joined, write_port};
+use super::table::{
+    Added, CACHED, LIVE, Out, SETTABLE, Shared, Table, Written, write_joined, write_port,
+};
 use crate::{Connection, HttpContext, HttpHost};
 
 /// Where a request comes from.
@@ -34,9 +36,18 @@ impl Client {
     }
 }
 
+impl std::fmt::Display for Client {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Tcp(address) => address.ip().fmt(f),
+            Self::Unix => f.write_str("unix:"),
+        }
+    }
+}
+
 #[rustfmt::skip]
 pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
-    define_client(table, |r| Client::of(r.connection()))?;
+    define_client(table, |r| r.client())?;
     table.fallible("server_addr", CACHED, |r, out| write_server_addr(r.connection(), out))?;
     table.text("server_port", CACHED, |r, out| write_port(r.connection().local_addr().map(|it| it.port()), out))?;
     table.plain("scheme", CACHED, |r, _| r.connection().scheme().as_bytes())?;
@@ -45,7 +56,7 @@ pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
 }
 
 /// The variables that tell of the client, in place of any earlier ones.
-pub fn define_client<H: HttpHost, F>(table: &mut Table<'_, H>, find: F) -> Added
+pub(crate) fn define_client<H: HttpHost, F>(table: &mut Table<'_, H>, find: F) -> Added
 where
     F: Fn(&H::Context<'_>) -> Option<Client> + Clone + Shared,
 {
@@ -75,16 +86,22 @@ where
 
 type Row<H> = fn(Option<Client>, &<H as Host>::Context<'_>, Out<'_, '_, H>) -> Written;
 
-/// The connection's own peer, which `$remote_addr` may no longer be.
-pub fn define_peer<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
+/// The connection's own peer, which `$remote_addr` may no longer be. What the host supplies wins.
+pub(super) fn define_peer<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
     let mut row = |name, write: fn(Option<Client>, Out<'_, '_, H>) -> Written| {
         table.0.undefine(name);
-        table.fallible(name, CACHED, move |request, out| {
-            write(Client::of(request.connection()), out)
+        table.fallible(name, SETTABLE, move |request, out| match request.supplied(name) {
+            Some(value) => Ok(out.write_all(value)?),
+            None => write(Client::of(request.connection()), out),
         })
     };
     row("realip_remote_addr", write_address)?;
     row("realip_remote_port", write_client_port)
+}
+
+/// `$remote_addr` under another name, read afresh each time.
+pub fn define_uncached_address<H: HttpHost>(table: &mut Table<'_, H>, name: &str) -> Added {
+    table.fallible(name, LIVE | Flags::NO_HASH, |request, out| write_address(request.client(), out))
 }
 
 #[inline(always)]

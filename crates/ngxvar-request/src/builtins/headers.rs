@@ -1,6 +1,7 @@
 //! The request's headers, and what lies in them.
 
 use base64::Engine;
+use base64::alphabet::Alphabet;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use http::{HeaderName, Version, header};
 use ngxvar::Peek;
@@ -115,6 +116,19 @@ fn write_remote_user<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>)
     Ok(())
 }
 
+/// Decodes as nginx does: up to the first `=`, whatever the last bits are.
+#[inline]
+pub fn lenient_base64(text: &[u8], alphabet: &Alphabet) -> Option<SmallVec<[u8; 128]>> {
+    const LENIENT: GeneralPurposeConfig = GeneralPurposeConfig::new()
+        .with_decode_padding_mode(DecodePaddingMode::RequireNone)
+        .with_decode_allow_trailing_bits(true);
+    let encoded = text.split(|&byte| byte == b'=').next()?;
+    let mut decoded: SmallVec<_> = smallvec![0; base64::decoded_len_estimate(encoded.len())];
+    let length = GeneralPurpose::new(alphabet, LENIENT).decode_slice(encoded, &mut decoded).ok()?;
+    decoded.truncate(length);
+    Some(decoded)
+}
+
 /// What an `Authorization: Basic` line holds.
 pub struct BasicCredentials {
     decoded: SmallVec<[u8; 128]>,
@@ -124,20 +138,9 @@ pub struct BasicCredentials {
 impl BasicCredentials {
     /// `None` for another scheme, for what is not base64, and for an empty user.
     pub fn parse(authorization: &[u8]) -> Option<Self> {
-        const LENIENT: GeneralPurpose = GeneralPurpose::new(
-            &base64::alphabet::STANDARD,
-            GeneralPurposeConfig::new()
-                .with_decode_padding_mode(DecodePaddingMode::RequireNone)
-                .with_decode_allow_trailing_bits(true),
-        );
         let (scheme, rest) = trim_spaces(authorization).split_at_checked("basic ".len())?;
-        let encoded = skip_spaces(rest).split(|&byte| byte == b'=').next()?;
-        if !scheme.eq_ignore_ascii_case(b"basic ") {
-            return None;
-        }
-        let mut decoded: SmallVec<_> = smallvec![0; base64::decoded_len_estimate(encoded.len())];
-        let length = LENIENT.decode_slice(encoded, &mut decoded).ok()?;
-        decoded.truncate(length);
+        let encoded = Some(skip_spaces(rest)).filter(|_| scheme.eq_ignore_ascii_case(b"basic "))?;
+        let decoded = lenient_base64(encoded, &base64::alphabet::STANDARD)?;
         let colon = memchr::memchr(b':', &decoded).filter(|&colon| colon > 0)?;
         Some(Self { decoded, colon })
     }

@@ -4,7 +4,7 @@ pub(crate) mod client;
 pub(crate) mod headers;
 mod pairs;
 mod process;
-mod response;
+pub(crate) mod response;
 pub(crate) mod supplied;
 pub(crate) mod table;
 mod target;
@@ -35,6 +35,7 @@ pub fn builder_with_limits<H: HttpHost>(limits: Limits) -> Builder<H> {
         upstream::define,
         process::define,
         supplied::define,
+        client::define_peer,
     ];
     let defined = families.iter().try_for_each(|define| define(table));
     defined.expect("the built-in names are sound and distinct");

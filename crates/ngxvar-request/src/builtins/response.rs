@@ -1,12 +1,12 @@
 //! The response, and how much of it was sent.
 
-use http::{HeaderName, Version, header};
+use http::{HeaderName, StatusCode, Version, header};
 use ngxvar::{Flags, Scratch};
 
 use super::table::{
     Added, CACHED, LIVE, Out, Table, digits, write_found, write_joined, write_number,
 };
-use crate::header_name::{Spelling, trim_spaces};
+use crate::header_name::Spelling;
 use crate::{HttpContext, HttpHost};
 
 static CONNECTION: HeaderName = header::CONNECTION;
@@ -54,10 +54,21 @@ fn write_content_length<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, 
 }
 
 fn connection(request: &(impl HttpContext + ?Sized)) -> &[u8] {
-    let asked = request.header_values(&CONNECTION).next().map(trim_spaces).unwrap_or_default();
+    if request.status() == Some(StatusCode::SWITCHING_PROTOCOLS.as_u16()) {
+        return b"upgrade";
+    }
     // nginx has let go of the connection by the time that it logs.
-    let stays = !request.is_complete()
-        && !asked.eq_ignore_ascii_case(b"close")
-        && (request.version() > Version::HTTP_10 || asked.eq_ignore_ascii_case(b"keep-alive"));
+    let stays = !request.is_complete() && request.keeps_alive() && wants_to_stay(request);
     sent(request, "connection").next().unwrap_or(if stays { b"keep-alive" } else { b"close" })
+}
+
+/// Whether the client would keep its connection. Its last word on that counts.
+pub fn wants_to_stay(request: &(impl HttpContext + ?Sized)) -> bool {
+    let has =
+        |line: &[u8], word: &[u8]| line.windows(word.len()).any(|it| it.eq_ignore_ascii_case(word));
+    let wish = |line| {
+        if has(line, b"close") { Some(false) } else { has(line, b"keep-alive").then_some(true) }
+    };
+    let last = request.header_values(&CONNECTION).filter_map(wish).last();
+    last.unwrap_or(request.version() > Version::HTTP_10)
 }

@@ -26,7 +26,7 @@ const MODULES: &str = "\
     ssl_client_serial ssl_client_sigalg ssl_client_v_end ssl_client_v_remain ssl_client_v_start \
     ssl_client_verify ssl_curve ssl_curves ssl_early_data ssl_ech_outer_server_name ssl_ech_status \
     ssl_preread_server_name ssl_protocol ssl_server_name ssl_session_id ssl_session_reused \
-    ssl_sigalg uid_got uid_reset uid_set";
+    ssl_sigalg ssl_sigalgs uid_got uid_reset uid_set proxy_add_via";
 
 const FAMILIES: [&str; 3] = ["proxy_protocol_tlv_", "sent_trailer_", "upstream_trailer_"];
 

@@ -121,7 +121,7 @@ pub(crate) fn write_port<H: Host>(port: Option<u16>, out: Out<'_, '_, H>) {
 
 /// The lines of one header as one value.
 #[inline(always)]
-pub(crate) fn write_joined<'v, H: Host>(
+pub fn write_joined<'v, H: Host>(
     mut values: impl Iterator<Item = &'v [u8]>,
     separator: &[u8],
     out: Out<'_, '_, H>,

@@ -74,6 +74,16 @@ impl Network {
         Some(Self { first, prefix })
     }
 
+    /// Its first address.
+    pub fn address(self) -> IpAddr {
+        self.first
+    }
+
+    /// How many leading bits its addresses share.
+    pub fn prefix(self) -> u8 {
+        self.prefix
+    }
+
     /// Whether it holds `address`. An IPv4-mapped address counts as IPv4.
     pub fn contains(self, address: IpAddr) -> bool {
         Self::new(address.to_canonical(), self.prefix) == Some(self)

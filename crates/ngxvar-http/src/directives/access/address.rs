@@ -1,0 +1,100 @@
+//! `allow` and `deny`.
+
+use std::collections::{BTreeSet, HashMap};
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use http::StatusCode;
+use ngxvar::{CompileError, Network, Origin};
+use ngxvar_conf::Directive;
+use ngxvar_request::HttpContext;
+use ngxvar_request::internal::Client;
+
+use super::Verdict;
+use crate::config::{Loading, Outcome};
+use crate::exchange::Run;
+use crate::{ExchangeError, TraceKind};
+
+/// The first rule that fits wins. Finding it takes one lookup for each length of prefix in use.
+#[derive(Clone, Default)]
+pub(crate) struct AddressRules {
+    networks: HashMap<Network, Rule>,
+    v4_prefixes: BTreeSet<u8>,
+    v6_prefixes: BTreeSet<u8>,
+    unix: Option<Rule>,
+    all: Option<Rule>,
+    first_denial: Option<Rule>,
+    count: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Rule {
+    number: usize,
+    allows: bool,
+    origin: Origin,
+}
+
+pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
+    let word = &directive.expect_args(1..=1)?[0];
+    let rules = Arc::make_mut(loading.settings().address_rules.get_or_insert_default());
+    let allows = directive.name().bytes() == b"allow";
+    let rule = Rule { number: rules.count, allows, origin: directive.origin() };
+    match word.bytes() {
+        b"all" => rules.all.get_or_insert(rule),
+        b"unix:" => rules.unix.get_or_insert(rule),
+        _ => {
+            let network: Network =
+                word.text().parse().map_err(|it: CompileError| word.error(it.kind()))?;
+            let is_v4 = network.address().is_ipv4();
+            if is_v4 { &mut rules.v4_prefixes } else { &mut rules.v6_prefixes }
+                .insert(network.prefix());
+            rules.networks.entry(network).or_insert(rule)
+        }
+    };
+    rules.first_denial = rules.first_denial.or((!allows).then_some(rule));
+    rules.count += 1;
+    Ok(())
+}
+
+impl AddressRules {
+    fn first_for(&self, client: Option<Client>) -> Option<Rule> {
+        let own = match client {
+            Some(Client::Tcp(address)) => self.first_network(address.ip()),
+            Some(Client::Unix) => self.unix,
+            // Any `deny` might be meant for a client of whom nothing is known.
+            None => self.first_denial,
+        };
+        own.into_iter().chain(self.all).min_by_key(|rule| rule.number)
+    }
+
+    fn first_network(&self, address: IpAddr) -> Option<Rule> {
+        // nginx holds an IPv4-mapped address against the IPv4 rules, if there are any.
+        let has_v4_rules = self.all.is_some() || !self.v4_prefixes.is_empty();
+        let address = if has_v4_rules { address.to_canonical() } else { address };
+        let prefixes = if address.is_ipv4() { &self.v4_prefixes } else { &self.v6_prefixes };
+        let networks = prefixes.iter().filter_map(|&prefix| Network::new(address, prefix));
+        networks.filter_map(|it| self.networks.get(&it)).min_by_key(|rule| rule.number).copied()
+    }
+}
+
+impl Run<'_> {
+    pub(super) fn judge_address(&mut self) -> Verdict {
+        let Some(rules) = &self.block().settings.address_rules else { return Verdict::Silent };
+        let client = self.request.client();
+        let Some(rule) = rules.first_for(client) else { return Verdict::Silent };
+        self.request.note(TraceKind::Access, Some(rule.origin), |_| {
+            let text = self.site.sources.directive_text(rule.origin).unwrap_or_default();
+            let client = client.map_or_else(|| "an unknown client".to_owned(), |it| it.to_string());
+            format!("{text} {} {client}", if rule.allows { "lets in" } else { "refuses" })
+        });
+        if rule.allows {
+            return Verdict::Allowed;
+        }
+        if client.is_none() {
+            self.record(ExchangeError::unanswerable(
+                "`deny` needs the client's address, and the connection has none",
+            ));
+        }
+        Verdict::Refused(StatusCode::FORBIDDEN.as_u16())
+    }
+}

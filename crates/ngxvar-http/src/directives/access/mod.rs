@@ -1,0 +1,128 @@
+//! The access phase: each kind of rule in nginx's order, and `satisfy` over their verdicts.
+
+pub(crate) mod address;
+pub(crate) mod basic;
+pub(crate) mod guard;
+pub(crate) mod limit_except;
+
+use guard::Stage;
+use http::StatusCode;
+use ngxvar_conf::Directive;
+
+use super::setting::once;
+use crate::AccessRule;
+use crate::config::{Loading, Outcome};
+use crate::exchange::{Next, Phase, Run};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Satisfy {
+    All,
+    Any,
+}
+
+/// What one kind of rule says.
+#[derive(Clone, Copy)]
+pub(crate) enum Verdict {
+    Silent,
+    Allowed,
+    Refused(u16),
+}
+
+/// The next thing to ask.
+#[derive(Clone, Copy)]
+pub(crate) enum Check {
+    Start,
+    /// The host was asked about rules whose refusal is final.
+    HostsVeto,
+    Address,
+    /// Rules of the host's that prove who the client is, as `auth_jwt` does.
+    Proof,
+    HostsProof,
+    Basic,
+    HostsPassword,
+    AuthRequest,
+    End,
+}
+
+pub(crate) fn load_satisfy(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
+    let word = &directive.expect_args(1..=1)?[0];
+    let satisfy = match &*word.bytes().to_ascii_lowercase() {
+        b"all" => Satisfy::All,
+        b"any" => Satisfy::Any,
+        _ => return Err(word.error(format_args!("`{word}` is neither `all` nor `any`"))),
+    };
+    once(directive, &mut loading.settings().satisfy, satisfy)
+}
+
+/// Only then does the host's "allow" stand for more than "no objection".
+fn is_proof(rules: &[AccessRule]) -> bool {
+    rules.iter().all(|rule| rule.name.starts_with("auth_")) && !rules.iter().any(AccessRule::is_off)
+}
+
+impl Run<'_> {
+    pub(crate) fn check_access(&mut self, check: Check) -> Next {
+        Ok(match check {
+            Check::Start => self.start_access()?,
+            Check::HostsVeto => {
+                self.take_refusal().map_or(Phase::Access(Check::Address), Phase::Finish)
+            }
+            // nginx has no access phase in a subrequest.
+            Check::Address if !self.is_main() => Phase::TryFiles,
+            Check::Address => {
+                let verdict = self.judge_address();
+                self.weigh(verdict, Check::Proof)
+            }
+            Check::Proof => match std::mem::take(&mut self.state.proof_rules) {
+                rules if rules.is_empty() => Phase::Access(Check::Basic),
+                rules => self.ask_host(rules, Phase::Access(Check::HostsProof)),
+            },
+            Check::HostsProof | Check::HostsPassword => {
+                let verdict = self.take_refusal().map_or(Verdict::Allowed, Verdict::Refused);
+                self.weigh(
+                    verdict,
+                    if let Check::HostsProof = check { Check::Basic } else { Check::AuthRequest },
+                )
+            }
+            Check::Basic => self.ask_for_password()?,
+            Check::AuthRequest => self.start_auth()?,
+            Check::End => self.state.access_refusal.take().map_or(Phase::TryFiles, Phase::Finish),
+        })
+    }
+
+    fn start_access(&mut self) -> Next {
+        self.find_real_client();
+        let rules = self.due_rules(Stage::Access)?;
+        if self.is_main() {
+            self.state.access_refusal = None;
+            if is_proof(&rules) {
+                self.state.proof_rules = rules;
+                return Ok(Phase::Access(Check::Address));
+            }
+            self.state.proof_rules.clear();
+        }
+        Ok(if rules.is_empty() {
+            Phase::Access(Check::Address)
+        } else {
+            self.ask_host(rules, Phase::Access(Check::HostsVeto))
+        })
+    }
+
+    /// Under `satisfy any` one "allow" ends the phase, and a 401 outweighs a 403.
+    pub(crate) fn weigh(&mut self, verdict: Verdict, next: Check) -> Phase {
+        const UNAUTHORIZED: u16 = StatusCode::UNAUTHORIZED.as_u16();
+        const FORBIDDEN: u16 = StatusCode::FORBIDDEN.as_u16();
+        match (verdict, self.block().settings.satisfy) {
+            (Verdict::Allowed, Some(Satisfy::Any)) => {
+                self.request.current.answer.headers.remove("www-authenticate");
+                return Phase::TryFiles;
+            }
+            (Verdict::Refused(status @ (UNAUTHORIZED | FORBIDDEN)), Some(Satisfy::Any)) => {
+                let earlier = self.state.access_refusal.filter(|&earlier| earlier == UNAUTHORIZED);
+                self.state.access_refusal = earlier.or(Some(status));
+            }
+            (Verdict::Refused(status), _) => return Phase::Finish(status),
+            (Verdict::Allowed | Verdict::Silent, _) => {}
+        }
+        Phase::Access(next)
+    }
+}
