@@ -1,24 +1,27 @@
 //! A reverse proxy on hyper, driven by an nginx config. It logs to standard output, and reloads
-//! on SIGHUP.
+//! on SIGHUP. It speaks plain HTTP/1 on both sides, and refuses a config that listens for more.
 //!
 //!     cargo run -p ngxvar-http --example proxy crates/ngxvar-http/examples/proxy.conf
 
 use std::collections::HashMap;
 use std::io::{self, Write};
+use std::time::Duration;
 
 use bytes::Bytes;
-use http::{Request, Response, StatusCode};
+use http::header::{CONNECTION, CONTENT_LENGTH};
+use http::{Request, Response, StatusCode, Version};
 use http_body_util::{BodyExt, Full, combinators::BoxBody};
 use hyper::{body::Incoming, server::conn::http1, service::service_fn};
-use hyper_util::client::legacy::{Client, connect::HttpConnector};
-use hyper_util::rt::{TokioExecutor, TokioIo};
-use ngxvar_http::{BodyPart, Config, Connection, Exchange, Live, Proxy, Reply, Step, UpstreamId};
-use tokio::net::TcpListener;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use ngxvar_http::{BodyPart, ClientLimits, Config, Connection, Exchange, Listen, Live};
+use ngxvar_http::{Proxy, Reply, Step, UpstreamId};
+use tokio::net::{TcpListener, TcpStream};
 use tokio::signal::unix::{SignalKind, signal};
+use tokio::time::timeout;
+use tokio_io_timeout::TimeoutStream;
 
 type Error = Box<dyn std::error::Error + Send + Sync>;
 type Body = BoxBody<Bytes, Error>;
-type Upstreams = Client<HttpConnector, Body>;
 
 /// Logs when it is dropped: at the end of the body, or when the client has gone.
 struct Logged {
@@ -39,16 +42,54 @@ fn full(bytes: impl Into<Bytes>) -> Body {
     Full::new(bytes.into()).map_err(Error::from).boxed()
 }
 
-async fn send(
-    upstreams: &Upstreams,
-    mut proxy: Proxy,
-    body: &mut Option<Body>,
-) -> Result<Response<Incoming>, Error> {
-    let body = body.take_if(|_| proxy.with_body).unwrap_or_else(|| {
-        proxy.headers.remove("content-length");
-        full("")
+fn timed(
+    stream: TcpStream,
+    read: Option<Duration>,
+    write: Duration,
+) -> impl hyper::rt::Read + hyper::rt::Write + Unpin {
+    let mut stream = TimeoutStream::new(stream);
+    stream.set_read_timeout(read);
+    stream.set_write_timeout(Some(write));
+    TokioIo::new(Box::pin(stream))
+}
+
+/// The whole body, as nginx reads it before it asks an upstream. `None` if it is too long.
+async fn read_body(mut body: Incoming, limits: ClientLimits) -> Result<Option<Bytes>, Error> {
+    let mut bytes = Vec::new();
+    while let Some(frame) = timeout(limits.body_timeout, body.frame()).await? {
+        bytes.extend_from_slice(frame?.data_ref().map_or(&[], |data| data));
+        if limits.max_body_size.is_some_and(|max| bytes.len() as u64 > max) {
+            return Ok(None);
+        }
+    }
+    Ok(Some(bytes.into()))
+}
+
+async fn send(proxy: &Proxy, body: Bytes) -> Result<Response<Incoming>, Error> {
+    if proxy.destination.is_tls() || proxy.version > Version::HTTP_11 {
+        return Err("this proxy speaks neither TLS nor HTTP/2".into());
+    }
+    let mut request = proxy.to_request(Full::new(body.clone()))?;
+    *request.uri_mut() = request.uri().path_and_query().ok_or("no target")?.clone().into();
+    if !body.is_empty() || request.headers().contains_key(CONTENT_LENGTH) {
+        request.headers_mut().insert(CONTENT_LENGTH, body.len().into());
+    }
+    let connecting =
+        timeout(proxy.timeouts.connect, TcpStream::connect(proxy.destination.address()));
+    let stream = connecting.await.map_err(io::Error::from)??;
+    let stream = timed(stream, Some(proxy.timeouts.read), proxy.timeouts.send);
+    let (mut sender, connection) = hyper::client::conn::http1::handshake(stream).await?;
+    tokio::spawn(connection);
+    Ok(sender.send_request(request).await?)
+}
+
+fn failure(error: &(dyn std::error::Error + 'static)) -> Reply {
+    eprintln!("the upstream failed: {error}");
+    let mut causes = std::iter::successors(Some(error), |error| error.source());
+    let timed_out = causes.any(|it| {
+        it.downcast_ref().is_some_and(|it: &io::Error| it.kind() == io::ErrorKind::TimedOut)
     });
-    Ok(upstreams.request(proxy.to_request(body)?).await?)
+    Reply::failure(if timed_out { StatusCode::GATEWAY_TIMEOUT } else { StatusCode::BAD_GATEWAY })
 }
 
 /// A lone upstream body streams. Files and the pieces of subrequests are gathered in memory.
@@ -71,23 +112,31 @@ async fn assemble(
     Ok(full(bytes))
 }
 
-async fn answer(
-    exchange: Exchange,
-    request: Request<Incoming>,
-    upstreams: Upstreams,
-) -> Result<Response<Body>, Error> {
+async fn answer(exchange: Exchange, request: Request<Incoming>) -> Result<Response<Body>, Error> {
     let mut logged = Logged { exchange, sent: 0 };
-    let mut body = Some(request.into_body().map_err(Error::from).boxed());
-    let mut replies = HashMap::new();
+    let (mut unread, mut body, mut replies) =
+        (Some(request.into_body()), Bytes::new(), HashMap::new());
     let response = loop {
         match logged.exchange.step() {
             Step::Proxy(proxy) => {
-                match (proxy.destination.id(), send(&upstreams, proxy, &mut body).await) {
-                    (id, Ok(reply)) => {
+                if let Some(unread) = unread.take_if(|_| proxy.with_body) {
+                    let Some(whole) = read_body(unread, logged.exchange.client_limits()).await?
+                    else {
+                        logged.exchange.refuse_body();
+                        continue;
+                    };
+                    body = whole;
+                }
+                match send(&proxy, if proxy.with_body { body.clone() } else { Bytes::new() }).await
+                {
+                    Ok(reply) => {
                         logged.exchange.reply(&reply);
-                        replies.insert(id, reply.into_body().map_err(Error::from).boxed());
+                        replies.insert(
+                            proxy.destination.id(),
+                            reply.into_body().map_err(Error::from).boxed(),
+                        );
                     }
-                    (_, Err(_)) => logged.exchange.reply(Reply::failure(StatusCode::BAD_GATEWAY)),
+                    Err(error) => logged.exchange.reply(failure(&*error)),
                 }
             }
             Step::Gateway(_) => logged.exchange.reply(Reply::failure(StatusCode::BAD_GATEWAY)),
@@ -95,45 +144,55 @@ async fn answer(
             _ => return Err("the config closes the connection".into()),
         }
     };
+    let closes = logged.exchange.client_limits().keepalive.is_none();
     let counted = assemble(&response.body, replies).await?.map_frame(move |frame| {
         let logged = &mut logged; // the body owns all of it, and so decides when it is dropped
         logged.sent += frame.data_ref().map_or(0, |data| data.len() as u64);
         frame
     });
-    Ok(response.to_response(counted.boxed())?)
+    let mut response = response.to_response(counted.boxed())?;
+    response
+        .headers_mut()
+        .extend(closes.then(|| (CONNECTION, http::HeaderValue::from_static("close"))));
+    Ok(response)
 }
 
-async fn serve(listener: TcpListener, config: Live<Config>, upstreams: Upstreams) {
+async fn serve(listener: TcpListener, listen: Listen, config: Live<Config>) {
+    let mut server = http1::Builder::new();
+    server.timer(TokioTimer::new()).header_read_timeout(listen.header_timeout);
     loop {
         let Ok((stream, peer)) = listener.accept().await else { continue };
         let Ok(local) = stream.local_addr() else { continue };
-        let connection = Connection::new().remote(peer).local(local);
-        let (config, upstreams) = (config.clone(), upstreams.clone());
+        let (connection, config) = (Connection::new().remote(peer).local(local), config.clone());
         let service = service_fn(move |request| {
-            answer(
-                config.current().exchange(&request, connection.clone()),
-                request,
-                upstreams.clone(),
-            )
+            answer(config.current().exchange(&request, connection.clone()), request)
         });
-        tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(stream), service));
+        tokio::spawn(server.serve_connection(timed(stream, None, listen.send_timeout), service));
     }
+}
+
+fn load(path: &std::ffi::OsStr) -> Result<Config, Error> {
+    let config = Config::builder().load_file(path)?;
+    config.warnings().iter().for_each(|warning| eprintln!("{warning}"));
+    if let Some(Listen { address, .. }) =
+        config.listeners().find(|it| it.is_tls || it.has_proxy_protocol)
+    {
+        return Err(
+            format!("{address} needs TLS or the PROXY protocol, which this proxy lacks").into()
+        );
+    }
+    Ok(config)
 }
 
 #[tokio::main]
 async fn main() -> Result<(), Error> {
     let path = std::env::args_os().nth(1).ok_or("usage: proxy CONFIG")?;
-    let load = || {
-        let config = Config::builder().load_file(&path);
-        config.inspect(|config| config.warnings().iter().for_each(|warning| eprintln!("{warning}")))
-    };
-    let (config, mut hangups) = (Live::new(load()?), signal(SignalKind::hangup())?);
-    let upstreams = Client::builder(TokioExecutor::new()).build_http();
-    for address in config.current().listen_addresses() {
-        tokio::spawn(serve(TcpListener::bind(address).await?, config.clone(), upstreams.clone()));
+    let (config, mut hangups) = (Live::new(load(&path)?), signal(SignalKind::hangup())?);
+    for listen in config.current().listeners() {
+        tokio::spawn(serve(TcpListener::bind(listen.address).await?, listen, config.clone()));
     }
     while hangups.recv().await.is_some() {
-        match config.reload(load) {
+        match config.reload(|| load(&path)) {
             Ok(()) => eprintln!("reloaded"),
             Err(error) => eprintln!("the old config stays: {error}"),
         }

@@ -111,6 +111,39 @@ fn the_hyper_proxy_checks_rewrites_forwards_logs_and_reloads() -> Outcome {
 }
 
 #[test]
+fn the_hyper_proxy_does_what_the_config_asks_of_it_or_refuses_the_config() -> Outcome {
+    let (backend, port, folder) = (backend()?, wire::free_port()?, tempfile::tempdir()?);
+    let silent = std::net::TcpListener::bind(wire::loopback(0))?;
+    let config = format!(
+        "server {{ listen 127.0.0.1:{port}; client_max_body_size 1k;
+            location / {{ proxy_http_version 1.0; proxy_pass http://127.0.0.1:{}; }}
+            location /slow {{ proxy_read_timeout 50ms; proxy_pass http://{}; }} }}",
+        backend.port,
+        silent.local_addr()?,
+    );
+    let (path, program) = (folder.path().join("proxy.conf"), env!("CARGO_BIN_EXE_proxy-example"));
+    fs::write(&path, &config)?;
+    let proxy = Server::start(Command::new(program).arg(&path), port)?;
+
+    let chunked = |length: usize| {
+        format!(
+            "Transfer-Encoding: chunked\r\n\r\n{length:x}\r\n{}\r\n0\r\n\r\n",
+            "a".repeat(length)
+        )
+    };
+    assert_eq!((proxy.ask("POST /", &chunked(1025))?.status(), backend.take().len()), (413, 0));
+    assert_eq!(proxy.ask("POST /", &chunked(1024))?.status(), 200);
+    let sent = backend.take().remove(0);
+    assert_eq!((&*sent.first_line, sent.body.len()), ("POST / HTTP/1.0", 1024));
+    assert_eq!(proxy.ask("GET /slow", "\r\n")?.status(), 504);
+
+    fs::write(&path, config.replace(&format!(":{port};"), &format!(":{port} ssl;")))?;
+    let refused = Command::new(program).arg(&path).output()?;
+    assert!(!refused.status.success() && String::from_utf8(refused.stderr)?.contains("needs TLS"));
+    Ok(())
+}
+
+#[test]
 fn the_axum_app_logs_its_user_and_route_to_a_file() -> Outcome {
     let (port, folder) = (wire::free_port()?, tempfile::tempdir()?);
     let (address, log) = (wire::loopback(port).to_string(), folder.path().join("access.log"));
