@@ -2,6 +2,8 @@
 
 mod builtins;
 mod exchange;
+mod guards;
+mod host_duties;
 mod kit;
 mod lints;
 mod untrusted;
