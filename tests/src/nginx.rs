@@ -21,8 +21,7 @@ pub struct Nginx {
 }
 
 impl Nginx {
-    /// `None` if nginx refuses the config.
-    pub fn start(folder: &Path, config: &str) -> io::Result<Option<Self>> {
+    fn command(folder: &Path, config: &str) -> io::Result<Command> {
         fs::write(folder.join("nginx.conf"), WRAPPER)?;
         fs::write(folder.join("case.conf"), config)?;
         for leftover in ["nginx.pid", "error.log", "access.log"] {
@@ -34,6 +33,18 @@ impl Nginx {
             .arg(folder.join(""))
             .args(["-c", "nginx.conf", "-e", "error.log"])
             .current_dir(folder);
+        Ok(command)
+    }
+
+    /// Why `nginx -t` refuses the config, if it does.
+    pub fn refusal(folder: &Path, config: &str) -> io::Result<Option<String>> {
+        let test = Self::command(folder, config)?.arg("-t").output()?;
+        Ok((!test.status.success()).then(|| String::from_utf8_lossy(&test.stderr).into_owned()))
+    }
+
+    /// `None` if nginx refuses the config.
+    pub fn start(folder: &Path, config: &str) -> io::Result<Option<Self>> {
+        let mut command = Self::command(folder, config)?;
         let mut process = Child(command.stderr(Stdio::null()).spawn()?);
         while !folder.join("nginx.pid").exists() {
             if process.0.try_wait()?.is_some() {

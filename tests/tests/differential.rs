@@ -4,13 +4,12 @@
 //! `FIRST_SEED`, `CONFIGS` and `SECONDS_AT_MOST` in the environment choose the slice.
 
 use std::error::Error;
+use std::fs;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
-use std::{env, fs};
 
 use ngxvar_http::Config;
 use ngxvar_http::testing::{Outcome, header_lines, text};
-use ngxvar_tests::generate::{Call, Case, FILES, Ports};
+use ngxvar_tests::generate::{Call, Case, FILES, Ports, USERS};
 use ngxvar_tests::nginx::Nginx;
 use ngxvar_tests::wire::{self, Backend, Message};
 
@@ -83,6 +82,7 @@ impl Bench {
             fs::create_dir_all(full.parent().ok_or("no folder")?)?;
             fs::write(full, format!("file {path}"))?;
         }
+        fs::write(folder.path().join(USERS.0), USERS.1)?;
         Ok(Self {
             ports: Ports { own: wire::free_port()?, backend: backend.port },
             backend,
@@ -149,8 +149,9 @@ struct Tally {
 impl Tally {
     fn add(&mut self, bench: &Bench, seed: u64) -> Result<(), Box<dyn Error>> {
         let case = Case::new(seed, bench.ports, CALLS_PER_CONFIG);
-        let loaded =
-            Config::builder().load_text(bench.folder.path().join("case.conf"), &case.config);
+        let loaded = Config::builder()
+            .host_checks_passwords()
+            .load_text(bench.folder.path().join("case.conf"), &case.config);
         let (config, nginx) = match (loaded, Nginx::start(bench.folder.path(), &case.config)?) {
             (Ok(config), Some(nginx)) => (config, nginx),
             (Err(_), None) => {
@@ -195,13 +196,8 @@ impl Tally {
 #[test]
 #[ignore = "needs nginx"]
 fn ngxvar_answers_as_nginx_does() -> Result<(), Box<dyn Error>> {
-    let setting = |name, default| env::var(name).map_or(Ok(default), |value| value.parse::<u64>());
-    let deadline = Instant::now() + Duration::from_secs(setting("SECONDS_AT_MOST", 3600)?);
     let (bench, mut tally) = (Bench::new()?, Tally::default());
-    for seed in (setting("FIRST_SEED", 0)?..)
-        .take(setting("CONFIGS", 2500)? as usize)
-        .take_while(|_| Instant::now() < deadline)
-    {
+    for seed in ngxvar_tests::seeds(2500)? {
         tally.add(&bench, seed)?;
     }
     println!("{tally:?}");

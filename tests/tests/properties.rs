@@ -41,7 +41,9 @@ fn any_path_is_normalised_as_by_a_naive_decoder() {
 fn any_request_to_a_random_config_keeps_the_invariants() {
     let mut loaded = 0;
     for case in (0..300).map(|seed| Case::new(seed, PORTS, 3)) {
-        if let Ok(config) = Config::builder().load_text("case.conf", &case.config) {
+        if let Ok(config) =
+            Config::builder().host_checks_passwords().load_text("case.conf", &case.config)
+        {
             case.calls.iter().for_each(|call| invariants::exchange(&config, call.probe()));
             loaded += 1;
         }

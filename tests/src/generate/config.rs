@@ -6,7 +6,7 @@ use super::Generator;
 const DECLARATIONS: &str =
     "location ~ ^/never/(?<n>.) { set $v0 1; set $v1 1; set $v2 1; auth_request_set $auth 1; }\n";
 
-const LOCATIONS: &str = "/|/|/a|/a/|= /a|= /|^~ /b/|/b|/c/|/in/|/sub|= /sub|@one|@two";
+const LOCATIONS: &str = "/|/|/a|/a/|= /a|=/|^~ /b/|^~/c/x|/b|/c/|/in/|/sub|= /sub|@one|@two";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Has {
@@ -23,8 +23,9 @@ impl Generator {
         let format = format.replace(" $args", " $is_args");
         let escape = self.one_of("|escape=json|escape=none");
         let upstream = format!("upstream pool {{ server 127.0.0.1:{}; }}", self.ports.backend);
+        let users = self.maybe(70, |_| "auth_basic_user_file users;\n".to_owned());
         let head = format!(
-            "{tables}{upstream}\nlog_format f {escape} '$uri $status{format}';\naccess_log access.log f;\nroot www;\n"
+            "{tables}{upstream}\nlog_format f {escape} '$uri $status{format}';\naccess_log access.log f;\nroot www;\n{users}"
         );
         let second = self.maybe(25, |it| {
             let name = it.one_of("b.test|*.test|.b.test|~^(?<n>\\w+)\\.test$|b.*");
@@ -37,6 +38,7 @@ impl Generator {
         let name = format!("$m{}", self.tables);
         let table = match self.rng.u8(..8) {
             0 => format!("geo $arg_b {name} {{ default far; 10.0.0.0/8 near; 10.1.0.0/16 1; }}\n"),
+            2 => format!("geo {name} {{ default far; 10.0.0.0/8 near; 127.0.0.1 1; }}\n"),
             1 => format!(
                 "split_clients \"${}\" {name} {{ 30% k1; 20.5% 0; * rest; }}\n",
                 self.variable()
@@ -84,7 +86,7 @@ impl Generator {
         let mut heads: Vec<String> = Vec::new();
         for _ in 0..self.rng.usize(2..8) {
             let head = if self.chance(25) {
-                format!("{} \"{}\"", self.one_of("~|~*"), self.path_pattern())
+                format!("{}{}\"", self.one_of("~ \"|~* \"|\"~|\"~*"), self.path_pattern())
             } else {
                 self.one_of(LOCATIONS).to_owned()
             };
@@ -98,7 +100,7 @@ impl Generator {
     }
 
     fn location(&mut self, head: &str) -> String {
-        let has = if head.starts_with(['~', '@']) { Has::NoPrefix } else { Has::Prefix };
+        let has = if head.starts_with(['~', '"', '@']) { Has::NoPrefix } else { Has::Prefix };
         let script = self
             .some(3, |it| if it.chance(35) { it.when(Self::inside_if) } else { it.statement() });
         let nested = self.maybe(if head.starts_with(['=', '@']) { 0 } else { 15 }, |it| {
@@ -114,7 +116,7 @@ impl Generator {
             if head.starts_with('@') || content.contains("proxy_pass") { 0 } else { 10 },
             |it| format!("alias {}; ", it.one_of("www/a/|www/b|www/a/$1")),
         );
-        let try_files = self.maybe(15, Self::try_files);
+        let try_files = self.maybe(15, Self::try_files) + &self.maybe(10, Self::limit_except);
         format!(
             "location {head} {{ {internal}{alias}{}{script}{try_files}{content}{nested}}}\n",
             self.settings(15)
@@ -135,8 +137,11 @@ impl Generator {
         };
         let fixed = "recursive_error_pages on|log_subrequest on|absolute_redirect off|index x.txt y.php|index /sub|default_type a/b|\
             proxy_intercept_errors on|port_in_redirect off|server_name_in_redirect on|types { t/t txt; } gzip off|access_log off|\
-            proxy_redirect off|proxy_redirect /th /$arg_a|proxy_redirect ~/v/(.*) /w/$1|proxy_hide_header X-Up|proxy_method PUT";
+            proxy_redirect off|proxy_redirect /th /$arg_a|proxy_redirect ~/v/(.*) /w/$1|proxy_hide_header X-Up|proxy_method PUT|\
+            keepalive_timeout 0|keepalive_timeout 1m 20s|keepalive_requests 1|proxy_read_timeout 1m30s|proxy_ignore_headers X-Accel-Redirect|\
+            proxy_pass_header X-Accel-Redirect|gzip_types a/b c/d|sendfile on|gzip_proxied expired no-cache";
         [
+            self.guards(percent),
             self.maybe(percent * 2, Self::add_header),
             self.maybe(percent + 5, Self::error_page),
             self.maybe(percent, auth),

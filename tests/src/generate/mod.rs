@@ -4,10 +4,13 @@
 //! stands before a computed variable in one string, no header is repeated, and no map is a cycle.
 
 mod config;
+mod guards;
+mod mutant;
 mod request;
 mod text;
 
 use fastrand::Rng;
+pub use mutant::{Mutant, Slip};
 pub use request::Call;
 
 /// The files beside every config.
@@ -20,6 +23,9 @@ pub const FILES: [&str; 7] = [
     "www/x.txt",
     "www/a/b/y.php",
 ];
+
+/// `auth_basic_user_file`, with the password that every request gives.
+pub const USERS: (&str, &str) = ("users", "u:{PLAIN}p\n");
 
 /// Where a config listens and proxies.
 #[derive(Clone, Copy)]

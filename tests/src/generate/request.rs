@@ -20,6 +20,7 @@ impl Generator {
             it.one_of("%41|/../a|//x|a+b|%20c&d|/.|%2fx|%3F1|%c3%a9|%25|;p|%zz").to_owned()
         });
         let query = self.one_of("|||?|?a=1|?a=k1&b=10.1.0.1|?b=2&a=|?A=0&b=10.0.0.9|?a=%41+x&b=/a");
+        let query = if self.chance(20) { self.signed_query() } else { query.to_owned() };
         let optional = ["X-K: k1|X-K: 1|X-K: A \"é\"|X_K: no", "Cookie: c=1|Cookie: d=2; c=k1"];
         let mut headers = vec![
             format!("Host: {}", self.one_of("a.test|a.test|B.test:81|c.b.test|localhost")),
@@ -31,6 +32,9 @@ impl Generator {
                 .into_iter()
                 .filter(|line| !line.is_empty()),
         );
+        headers.extend(self.guarded_headers());
+        let signed_path =
+            self.chance(3).then(|| "/a/bdd3a4fb8faf919c70fbc0597b189062/x".to_owned());
         let location = format!("Location: http://127.0.0.1:{}/v/there", self.ports.backend);
         let special = self
             .pick(&[
@@ -44,7 +48,7 @@ impl Generator {
             .to_owned();
         Call {
             method: self.one_of("GET|GET|GET|GET|GET|HEAD|POST|DELETE"),
-            target: format!("{}{odd}{query}", self.path()),
+            target: signed_path.unwrap_or_else(|| format!("{}{odd}{query}", self.path())),
             headers,
             upstream_status: [200, 200, 200, 201, 302, 401, 404, 500][self.rng.usize(..8)],
             upstream_headers: vec![format!("X-Up: {}", self.one_of("1|k1")), special],
