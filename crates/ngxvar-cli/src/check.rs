@@ -7,6 +7,7 @@ use ngxvar_conf::Severity;
 use ngxvar_http::WARNING_CODES;
 use serde_json::json;
 
+use crate::loading::LoadArgs;
 use crate::{Failure, output, report};
 
 #[derive(clap::Args)]
@@ -25,10 +26,14 @@ pub struct Args {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    loading: LoadArgs,
 }
 
 pub fn main(args: &Args) -> Result<(), Failure> {
-    let mut found = crate::builder()
+    let mut found = args
+        .loading
+        .builder()
         .load_file(&args.config)
         .map_or_else(|error| error.diagnostics().to_vec(), |config| config.check());
     found.retain(|it| {

@@ -18,7 +18,7 @@ pub struct Args {
 }
 
 pub fn main(args: &Args) -> Result<(), Failure> {
-    let config = crate::load(&args.run.config)?;
+    let config = args.run.loading.load(&args.run.config)?;
     let outcome = args.run.probe(&config).send(&config);
     let trace = args
         .only

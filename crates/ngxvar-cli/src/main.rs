@@ -4,6 +4,7 @@
 
 mod check;
 mod explain;
+mod loading;
 mod output;
 mod render;
 mod report;
@@ -12,12 +13,10 @@ mod run;
 mod test;
 mod vars;
 
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
 use ngxvar_conf::LoadError;
-use ngxvar_http::{Config, ConfigBuilder};
 
 /// nginx's variables and configs, without nginx. Nothing here opens a socket or writes a file.
 #[derive(Parser)]
@@ -59,17 +58,6 @@ impl Failure {
     fn other(error: impl std::fmt::Display) -> Self {
         Self::Other(error.to_string())
     }
-}
-
-/// Nothing is served, so an access rule that only a host could judge is a warning.
-fn builder() -> ConfigBuilder {
-    Config::builder().ignore_access_rules()
-}
-
-fn load(path: &Path) -> Result<Config, Failure> {
-    let config = builder().load_file(path)?;
-    report::briefly(config.warnings());
-    Ok(config)
 }
 
 fn main() -> ExitCode {

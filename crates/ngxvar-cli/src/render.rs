@@ -9,12 +9,13 @@ use ngxvar_conf::LoadError;
 use ngxvar_http::testing::Probe;
 use ngxvar_http::{Config, Connection, Http, Request, RequestHead};
 
+use crate::loading::LoadArgs;
 use crate::request::{Pair, RequestArgs, Url, pair};
 use crate::{Failure, output, report};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Text with `$name`, `${name}` and `$1`..`$9`
+    /// Text with `$name`, `${name}`, `${name|filter}` and `$1`..`$9`
     template: OsString,
 
     /// A URL, or a target such as `/a?b=1`
@@ -39,6 +40,8 @@ pub struct Args {
     /// List the compiled ops instead of rendering
     #[arg(long)]
     code: bool,
+    #[command(flatten)]
+    loading: LoadArgs,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -56,7 +59,7 @@ enum Escaping {
 }
 
 pub fn main(args: &Args) -> Result<(), Failure> {
-    let mut builder = crate::builder();
+    let mut builder = args.loading.builder();
     let template =
         builder.variables().template(args.template.as_encoded_bytes()).map_err(LoadError::from)?;
     let vars = args

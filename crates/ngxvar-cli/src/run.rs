@@ -9,6 +9,7 @@ use ngxvar_http::testing::{Outcome, Probe, header_lines, text};
 use ngxvar_http::{Config, Gateway, Headers, Proxy, Reply};
 use serde_json::{Value, json};
 
+use crate::loading::LoadArgs;
 use crate::output::{self, BOLD, RED, paint, printable_lines};
 use crate::request::{Pair, RequestArgs, Url, header_line};
 use crate::{Failure, report};
@@ -50,10 +51,12 @@ pub struct Args {
     /// Print one JSON object
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    pub loading: LoadArgs,
 }
 
 pub fn main(args: &Args) -> Result<(), Failure> {
-    let config = crate::load(&args.config)?;
+    let config = args.loading.load(&args.config)?;
     let outcome = args.probe(&config).untraced().send(&config);
     if args.json {
         output::json(&outcome_json(&outcome, &config))

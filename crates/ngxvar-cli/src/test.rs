@@ -6,6 +6,7 @@ use ngxvar::Printable;
 use ngxvar_http::testing::{Mismatch, Probe, TestFile};
 use similar::{ChangeTag, TextDiff};
 
+use crate::loading::LoadArgs;
 use crate::output::{self, BOLD, GREEN, RED, paint};
 use crate::{Failure, report};
 
@@ -18,6 +19,8 @@ pub struct Args {
     /// Run only the cases whose name contains this text
     #[arg(long, value_name = "TEXT")]
     filter: Option<String>,
+    #[command(flatten)]
+    loading: LoadArgs,
 }
 
 pub fn main(args: &Args) -> Result<(), Failure> {
@@ -28,6 +31,7 @@ pub fn main(args: &Args) -> Result<(), Failure> {
             rejected += 1;
             continue;
         };
+        let file = if args.loading.extensions { file.extensions() } else { file };
         for case in file.cases() {
             if args.filter.as_ref().is_some_and(|text| !case.name().contains(text)) {
                 left_out += 1;

@@ -8,6 +8,7 @@ use ngxvar_http::Config;
 use serde_json::{Value, json};
 
 use crate::Failure;
+use crate::loading::LoadArgs;
 use crate::output::{self, BOLD, DIM, paint};
 use crate::report::position_json;
 
@@ -23,6 +24,8 @@ pub struct Args {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    loading: LoadArgs,
 }
 
 struct Listed<'c> {
@@ -34,7 +37,7 @@ struct Listed<'c> {
 }
 
 pub fn main(args: &Args) -> Result<(), Failure> {
-    let config = crate::load(&args.config)?;
+    let config = args.loading.load(&args.config)?;
     let mut variables = list(&config);
     variables.retain(|variable| {
         args.all || !variable.definitions.is_empty() || !variable.uses.is_empty()

@@ -43,9 +43,13 @@ impl Sources {
             CompileErrorKind::UnknownVariable { suggestion, .. } => {
                 (Code::UNKNOWN_VARIABLE, suggestion.as_ref())
             }
-            CompileErrorKind::MissingName | CompileErrorKind::UnclosedBrace => {
-                (Code::INVALID_TEMPLATE, None)
+            CompileErrorKind::UnknownFilter { suggestion, .. } => {
+                (Code::INVALID_TEMPLATE, suggestion.as_ref())
             }
+            CompileErrorKind::MissingName
+            | CompileErrorKind::UnclosedBrace
+            | CompileErrorKind::InvalidFilter { .. }
+            | CompileErrorKind::Extension => (Code::INVALID_TEMPLATE, None),
             _ => (Code::INVALID_DIRECTIVE, None),
         };
         let excerpt = origin
@@ -53,6 +57,7 @@ impl Sources {
         let excerpt = excerpt.or_else(|| Excerpt::of_template(error.text()?, error.range()?));
         let diagnostic = Diagnostic::new(Severity::Error, code, error.kind()).with_excerpt(excerpt);
         match (suggestion, error.kind()) {
+            (_, CompileErrorKind::Extension) => diagnostic.with_help(EXTENSIONS),
             _ if has_placeholder(&diagnostic) => diagnostic.with_help(ENVSUBST),
             (Some(name), _) => diagnostic.with_help(format_args!("did you mean `{name}`?")),
             (_, CompileErrorKind::MissingName) => diagnostic.with_help(LITERAL_DOLLAR),
@@ -86,6 +91,7 @@ impl Sources {
 
 pub(crate) const ENVSUBST: &str =
     "this looks like an environment variable; nginx does not expand those, so run `envsubst` first";
+pub(crate) const EXTENSIONS: &str = "turn them on with `--extensions`, `extensions = true` in a test case, or the host's `extensions()`";
 const LITERAL_DOLLAR: &str = "for a literal dollar, define `geo $dollar { default \"$\"; }`";
 
 /// Whether the marked text has a `${NAME}` in upper case.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::RangeBounds;
 
-use ngxvar::{Builder, Engine, Host, Origin, Script, Template};
+use ngxvar::{Builder, Dialect, Engine, Host, Origin, Script, Template};
 
 use crate::compile::{Compiler, Extension, HostDirectives, is_hash_size};
 use crate::{Block, Diagnostic, Directive, LoadError, Sources, Tree};
@@ -26,12 +26,13 @@ use crate::{Block, Diagnostic, Directive, LoadError, Sources, Tree};
 pub struct Loader<H: Host> {
     builder: Builder<H>,
     known: HostDirectives,
+    dialect: Dialect,
 }
 
 impl<H: Host> Loader<H> {
     /// A loader that adds to the variables and templates of `builder`.
     pub fn new(builder: Builder<H>) -> Self {
-        Self { builder, known: HostDirectives::default() }
+        Self { builder, known: HostDirectives::default(), dialect: Dialect::Nginx }
     }
 
     /// For more of the host's own variables and templates.
@@ -44,6 +45,12 @@ impl<H: Host> Loader<H> {
     pub fn directive(mut self, name: &str, arguments: impl RangeBounds<usize>) -> Self {
         self.known.accept(name, arguments);
         self
+    }
+
+    /// Takes what nginx would refuse: filters, `${$}`, and `tracked;` in a table.
+    #[must_use]
+    pub fn extensions(self) -> Self {
+        Self { dialect: Dialect::Extended, ..self }
     }
 
     /// Compiles the tree and builds the engine.
@@ -64,7 +71,7 @@ impl<H: Host> Loader<H> {
         tree: &Tree,
         extension: &mut dyn Extension<H>,
     ) -> Result<Loaded<H>, LoadError> {
-        let compiler = Compiler::new(self.builder, tree.sources());
+        let compiler = Compiler::new(self.builder, tree.sources(), self.dialect);
         let mut pass = Pass { compiler, known: self.known, directives: Vec::new(), extension };
         let mut script = Script::new();
         pass.block(tree.root(), Level::Top, &mut script);

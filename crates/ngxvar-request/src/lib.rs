@@ -25,6 +25,7 @@
 //! # Features
 //!
 //! - `regex` (default): regexes through PCRE2.
+//! - `hashes` (default): the filters `md5`, `sha1` and `sha256`, and `set_md5` and its kin.
 //! - `tower`: the module `layer`, which writes access logs and response headers.
 //! - `axum`: that layer finds the peer, the original URI and the matched route by itself.
 //! - `serde`: templates in the host's own config, as `ngxvar::TemplateSource`.
@@ -75,7 +76,7 @@ pub mod internal {
     pub use crate::authority::{Authority, split_port};
     pub use crate::builtins::HOSTNAME;
     pub use crate::builtins::client::{Client, define_uncached_address};
-    pub use crate::builtins::headers::{BasicCredentials, lenient_base64};
+    pub use crate::builtins::headers::BasicCredentials;
     pub use crate::builtins::response::wants_to_stay;
     pub use crate::builtins::table::{
         Added, CACHED, LIVE, Out, SETTABLE, Table, Written, write_joined, write_number,
@@ -86,7 +87,7 @@ pub mod internal {
     #[cfg(feature = "tower")]
     pub use crate::layer::{rules::usual_connection, sending::*};
     pub use crate::log_format::LogFormats;
-    pub use crate::path::{hex, is_normal, normalise};
+    pub use crate::path::{is_normal, normalise};
     pub use crate::real_ip::RealIpSettings;
     pub use crate::target::{protocol, split_query};
 }

@@ -1,5 +1,6 @@
 //! From the path that a client sent to `$uri`.
 
+use ngxvar::encode::hex_digit;
 use ngxvar::scan::{any_pair, is, is_between};
 
 use crate::BadRequest;
@@ -25,11 +26,6 @@ pub fn is_normal(path: &[u8]) -> bool {
     path.first() == Some(&b'/') && !any_pair(path, needs_a_look)
 }
 
-/// The value of a hexadecimal digit.
-pub fn hex(digit: u8) -> Option<u8> {
-    char::from(digit).to_digit(16).map(|value| value as u8)
-}
-
 /// Decodes a path and resolves its dots, in place, and returns its new length.
 ///
 /// # Errors
@@ -50,7 +46,7 @@ fn resolve(path: &mut [u8], slashes: Slashes) -> Option<usize> {
     let (mut read, mut end, mut segment) = (1, 1, 1);
     loop {
         let (byte, width) = match path[read..] {
-            [b'%', high, low, ..] => (Some(hex(high)? << 4 | hex(low)?), 3),
+            [b'%', high, low, ..] => (Some(hex_digit(high)? << 4 | hex_digit(low)?), 3),
             [b'%', ..] => return None,
             [byte, ..] => (Some(byte), 1),
             [] => (None, 0),

@@ -1,8 +1,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::compiler::is_name_byte;
+use crate::compiler::{Dialect, is_name_byte};
 use crate::engine::{EngineId, Program};
+use crate::filter::Filters;
 use crate::registry::{Family, Getter, Peek, Registry, ResolveFn, Scratch, Use, VarId};
 use crate::{
     BuildError, CompileError, CompileErrorKind, DefinitionKind, Engine, Flags, HandlerError, Host,
@@ -33,6 +34,8 @@ use crate::{
 pub struct Builder<H: Host> {
     pub(crate) id: EngineId,
     pub(crate) registry: Registry<H>,
+    pub(crate) filters: Filters,
+    pub(crate) dialect: Dialect,
     pub(crate) limits: Limits,
     pub(crate) origin: Option<Origin>,
 }
@@ -45,13 +48,27 @@ impl<H: Host> Builder<H> {
 
     /// A builder with no variables.
     pub fn with_limits(limits: Limits) -> Self {
-        Self { id: EngineId::unique(), registry: Registry::new(), limits, origin: None }
+        let (filters, dialect) = Default::default();
+        Self {
+            id: EngineId::unique(),
+            registry: Registry::new(),
+            filters,
+            dialect,
+            limits,
+            origin: None,
+        }
     }
 
     /// Says where the things that follow were written, for errors and traces.
     pub fn at(&mut self, origin: impl Into<Option<Origin>>) -> &mut Self {
         self.origin = origin.into();
         self
+    }
+
+    /// Says which templates are taken from here on.
+    #[doc(hidden)]
+    pub fn set_dialect(&mut self, dialect: Dialect) {
+        self.dialect = dialect;
     }
 
     /// Defines a variable whose handler writes its value. If it writes nothing, not even an empty
@@ -270,15 +287,16 @@ impl<H: Host> Builder<H> {
     /// Freezes the variables.
     ///
     /// # Errors
-    /// Every use of a name that nothing defines.
+    /// Every use of a name that nothing defines, of an unknown filter, or of a faulty argument.
     pub fn build(mut self) -> Result<Engine<H>, BuildError> {
-        let errors = self.registry.resolve();
+        let mut errors = self.registry.resolve();
+        let filters = self.filters.resolve(&mut errors);
         if !errors.is_empty() {
             return Err(BuildError::new(errors));
         }
         self.registry.lay_out_slots();
         let Self { id, registry, limits, .. } = self;
-        Ok(Engine::new(Program { id, registry, limits }))
+        Ok(Engine::new(Program { id, registry, filters, limits }))
     }
 
     fn declare_as(
@@ -304,7 +322,7 @@ impl<H: Host> Builder<H> {
     }
 
     /// Only Rust definitions are held to the name grammar: nginx lets a config `set` any word.
-    fn check_name(&self, name: &str) -> Result<(), CompileError> {
+    pub(crate) fn check_name(&self, name: &str) -> Result<(), CompileError> {
         if name.is_empty() || !name.bytes().all(is_name_byte) {
             return Err(self.error(CompileErrorKind::InvalidName { name: name.to_owned() }));
         }

@@ -3,6 +3,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
+use crate::filter::Filter;
 use crate::registry::{Registry, VarId, Variable};
 use crate::{Error, ErrorKind, Flags, Host, Limits, Scope, Var, VariableInfo};
 
@@ -20,6 +21,7 @@ impl EngineId {
 pub(crate) struct Program<H: Host> {
     pub(crate) id: EngineId,
     pub(crate) registry: Registry<H>,
+    pub(crate) filters: Box<[Filter]>,
     pub(crate) limits: Limits,
 }
 

@@ -75,6 +75,7 @@ impl Escape {
         match self {
             Self::Log => any_byte(value, unsafe_in_log),
             Self::Json => any_byte(value, unsafe_in_json),
+            Self::None => false,
             _ => self.changes_uri(value),
         }
     }

@@ -28,6 +28,7 @@
 //! # Features
 //!
 //! - `regex` (default): regexes through PCRE2. Without it the crate is pure Rust.
+//! - `hashes` (default): the filters `md5`, `sha1` and `sha256`.
 //! - `serde`: reads and writes [`TemplateSource`].
 
 #![forbid(unsafe_code)]
@@ -36,9 +37,12 @@
 mod builder;
 mod compiler;
 mod computed;
+#[doc(hidden)]
+pub mod encode;
 mod engine;
 mod error;
 mod escape;
+mod filter;
 mod host;
 mod limits;
 mod origin;
@@ -54,6 +58,8 @@ pub use compiler::{
     BuildError, CompileError, CompileErrorKind, Condition, Flow, Reference, Script, Template,
     TemplateSource,
 };
+#[doc(hidden)]
+pub use compiler::{Combine, Dialect};
 pub use computed::{
     AddressRange, GeoBuilder, MapBuilder, NameTable, Network, Percent, SplitClientsBuilder,
     forwarded_client,

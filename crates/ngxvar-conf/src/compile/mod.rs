@@ -13,7 +13,7 @@ mod statement;
 
 pub use condition::{Check, FileTest, Test};
 pub use host_directives::HostDirectives;
-use ngxvar::{Builder, Case, CompileError, Engine, Host, Regex, Template};
+use ngxvar::{Builder, Case, CompileError, Dialect, Engine, Host, Regex, Template};
 pub use setting::{Switch, once, switch};
 pub use statement::{Assignment, Return, is_url, number};
 
@@ -40,6 +40,7 @@ impl<H: Host> Extension<H> for () {}
 #[derive(Debug)]
 pub struct Compiler<H: Host> {
     builder: Builder<H>,
+    dialect: Dialect,
     report: Report,
     /// What a `geo` without a source reads.
     pub client_variable: &'static str,
@@ -106,9 +107,11 @@ impl From<CompileError> for Fault {
 }
 
 impl<H: Host> Compiler<H> {
-    pub fn new(builder: Builder<H>, sources: &Sources) -> Self {
+    pub fn new(mut builder: Builder<H>, sources: &Sources, dialect: Dialect) -> Self {
+        builder.set_dialect(dialect);
         Self {
             builder,
+            dialect,
             report: Report { sources: sources.clone(), diagnostics: Vec::new(), errors: 0 },
             client_variable: "remote_addr",
         }

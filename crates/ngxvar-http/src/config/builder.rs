@@ -1,7 +1,7 @@
 use std::ops::RangeBounds;
 use std::path::{Path, PathBuf};
 
-use ngxvar::Builder;
+use ngxvar::{Builder, Dialect};
 use ngxvar_conf::compile::HostDirectives;
 use ngxvar_conf::{LoadError, Parser, Tree};
 
@@ -32,6 +32,7 @@ pub struct ConfigBuilder {
 #[derive(Debug)]
 pub(crate) struct Options {
     pub(super) directives: HostDirectives,
+    pub(super) dialect: Dialect,
     handled: Vec<String>,
     ignored: Vec<String>,
     pub(crate) checks_passwords: bool,
@@ -75,6 +76,7 @@ impl ConfigBuilder {
     pub fn with_variables(variables: Builder<Http>) -> Self {
         let options = Options {
             directives: HostDirectives::default(),
+            dialect: Dialect::Nginx,
             handled: Vec::new(),
             ignored: Vec::new(),
             checks_passwords: false,
@@ -129,6 +131,13 @@ impl ConfigBuilder {
     #[must_use]
     pub fn ignore_access_rules(mut self) -> Self {
         self.options.unhandled_access = UnhandledAccess::Warn;
+        self
+    }
+
+    /// Takes what nginx would refuse: filters, `${$}`, and `tracked;` in a table.
+    #[must_use]
+    pub fn extensions(mut self) -> Self {
+        self.options.dialect = Dialect::Extended;
         self
     }
 

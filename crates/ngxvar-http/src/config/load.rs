@@ -43,7 +43,7 @@ impl<'o> Loading<'o> {
     ) -> Result<Config, LoadError> {
         let site = empty_site(variables.at(None), options, tree)?;
         let place = Place { block: BlockId::HTTP, server: None };
-        let compiler = Compiler::new(variables, tree.sources());
+        let compiler = Compiler::new(variables, tree.sources(), options.dialect);
         let (servers, seen_once) = Default::default();
         let mut loading = Self { compiler, site, servers, place, options, seen_once };
         directives::real_ip::prepare(&mut loading, tree)?;
@@ -183,6 +183,7 @@ fn empty_site(
         mentioned: HashSet::new(),
         has_foreign_code: false,
         has_guards: false,
+        dialect: options.dialect,
         checks_passwords: options.checks_passwords,
         limits: options.limits,
     })

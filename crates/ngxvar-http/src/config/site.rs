@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::Version;
-use ngxvar::{Origin, Regex, Script, Template};
+use ngxvar::{Dialect, Origin, Regex, Script, Template};
 use ngxvar_conf::compile::Assignment;
 pub(crate) use ngxvar_conf::compile::Switch;
 use ngxvar_conf::{HostDirective, Sources};
@@ -244,6 +244,7 @@ pub(crate) struct Site {
     /// Some block has a guard that is not evaluated.
     pub(crate) has_guards: bool,
     pub(crate) checks_passwords: bool,
+    pub(crate) dialect: Dialect,
     pub(crate) limits: [usize; 3],
 }
 

@@ -4,11 +4,12 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use md5::{Digest, Md5};
+use ngxvar::encode::{URL_SAFE, from_hex, lenient_base64};
 use ngxvar::{Flags, Template};
 use ngxvar_conf::Directive;
 use ngxvar_conf::compile::number;
 use ngxvar_request::HttpContext;
-use ngxvar_request::internal::{Added, Out, Written, hex, lenient_base64};
+use ngxvar_request::internal::{Added, Out, Written};
 use subtle::ConstantTimeEq;
 
 use super::setting::once;
@@ -104,7 +105,7 @@ fn check(
     }
     // `$secure_link_expires` is found from here on, which is how the signed text can hold it.
     let _ = time.map(|time| request.current.link_expires.set(time[..].into()));
-    let digest = lenient_base64(encoded, &base64::alphabet::URL_SAFE)
+    let digest = lenient_base64(encoded, &URL_SAFE)
         .filter(|digest| encoded.len() <= LONGEST_SIGNATURE && digest.len() == Md5::output_size());
     let Some(digest) = digest else { return Ok(None) };
     out.clear();
@@ -125,11 +126,7 @@ fn check(
 fn signed_rest<'r>(request: &'r Request, secret: &[u8]) -> Option<&'r [u8]> {
     let mut segments = request.request_uri()?.get(1..)?.splitn(3, |&byte| byte == b'/').skip(1);
     let (digits, rest) = (segments.next()?, segments.next().filter(|rest| !rest.is_empty())?);
-    let (pairs, []) = digits.as_chunks() else { return None };
-    let digest: Vec<_> = pairs
-        .iter()
-        .map(|&[high, low]| Some(hex(high)? << 4 | hex(low)?))
-        .collect::<Option<_>>()?;
+    let digest = from_hex(digits)?;
     bool::from(Md5::new().chain_update(rest).chain_update(secret).finalize().ct_eq(&digest))
         .then_some(rest)
 }

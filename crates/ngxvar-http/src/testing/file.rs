@@ -61,6 +61,8 @@ struct Case {
     config_file: Option<PathBuf>,
     #[serde(default)]
     files: BTreeMap<PathBuf, String>,
+    #[serde(default)]
+    extensions: bool,
     refused: Option<String>,
     /// The directives that its requests may meet although nothing evaluates them.
     #[serde(default)]
@@ -183,6 +185,13 @@ impl TestFile {
         cases.into_iter().map(adopt).collect::<Result<_, _>>().map(Self)
     }
 
+    /// Gives every case `extensions = true`.
+    #[must_use]
+    pub fn extensions(mut self) -> Self {
+        self.0.iter_mut().for_each(|it| it.case.extensions = true);
+        self
+    }
+
     /// The cases, in order.
     pub fn cases(&self) -> &[TestCase] {
         &self.0
@@ -271,7 +280,8 @@ impl TestCase {
             .config
             .as_ref()
             .map_or_else(|| parser.parse_file(&path), |text| parser.parse_text(&path, text))?;
-        Config::builder().ignore_access_rules().load(&tree)
+        let builder = Config::builder().ignore_access_rules();
+        if self.case.extensions { builder.extensions() } else { builder }.load(&tree)
     }
 
     fn probe(&self, call: &Call) -> Probe {

@@ -51,6 +51,8 @@ pub enum TraceKind {
     Error,
     /// An access rule gave its verdict, or the real client was found.
     Access,
+    /// A filter shaped the value before it.
+    Filter,
 }
 
 impl fmt::Display for TraceKind {

@@ -156,6 +156,10 @@ impl Recording {
                     "the miss drops the captures".to_owned(),
                 );
             }
+            Event::Filtered { filter, value, .. } => {
+                let text = format!("filter {} gives {}", Printable::new(filter), shown(value));
+                self.push(TraceKind::Filter, self.reader, text);
+            }
             Event::Invalidated { name, .. } => self.memory.forget(name),
             Event::Entered { sharing, .. } => {
                 self.memory.enter(sharing);

@@ -1,11 +1,9 @@
 //! The request's headers, and what lies in them.
 
-use base64::Engine;
-use base64::alphabet::Alphabet;
-use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use http::{HeaderName, Version, header};
 use ngxvar::Peek;
-use smallvec::{SmallVec, smallvec};
+use ngxvar::encode::{STANDARD, lenient_base64};
+use smallvec::SmallVec;
 
 use super::pairs;
 use super::table::{Added, CACHED, LIVE, Out, Table, Written, write_joined, write_number};
@@ -116,19 +114,6 @@ fn write_remote_user<H: HttpHost>(request: &H::Context<'_>, out: Out<'_, '_, H>)
     Ok(())
 }
 
-/// Decodes as nginx does: up to the first `=`, whatever the last bits are.
-#[inline]
-pub fn lenient_base64(text: &[u8], alphabet: &Alphabet) -> Option<SmallVec<[u8; 128]>> {
-    const LENIENT: GeneralPurposeConfig = GeneralPurposeConfig::new()
-        .with_decode_padding_mode(DecodePaddingMode::RequireNone)
-        .with_decode_allow_trailing_bits(true);
-    let encoded = text.split(|&byte| byte == b'=').next()?;
-    let mut decoded: SmallVec<_> = smallvec![0; base64::decoded_len_estimate(encoded.len())];
-    let length = GeneralPurpose::new(alphabet, LENIENT).decode_slice(encoded, &mut decoded).ok()?;
-    decoded.truncate(length);
-    Some(decoded)
-}
-
 /// What an `Authorization: Basic` line holds.
 pub struct BasicCredentials {
     decoded: SmallVec<[u8; 128]>,
@@ -140,7 +125,7 @@ impl BasicCredentials {
     pub fn parse(authorization: &[u8]) -> Option<Self> {
         let (scheme, rest) = trim_spaces(authorization).split_at_checked("basic ".len())?;
         let encoded = Some(skip_spaces(rest)).filter(|_| scheme.eq_ignore_ascii_case(b"basic "))?;
-        let decoded = lenient_base64(encoded, &base64::alphabet::STANDARD)?;
+        let decoded = lenient_base64(encoded, &STANDARD)?;
         let colon = memchr::memchr(b':', &decoded).filter(|&colon| colon > 0)?;
         Some(Self { decoded, colon })
     }

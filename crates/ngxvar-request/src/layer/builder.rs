@@ -3,8 +3,8 @@ use std::fmt::{self, Display};
 use std::sync::Once;
 
 use http::{Extensions, HeaderName, header};
-use ngxvar::{Builder, Escape, Flags};
-use ngxvar_conf::{Block, Code, Diagnostic, LoadError, Parser, Severity, Tree};
+use ngxvar::{Builder, Dialect, Escape, Flags};
+use ngxvar_conf::{Block, Code, Diagnostic, LoadError, Loader, Parser, Severity, Tree};
 
 use super::reads::Reads;
 use super::rules::{ExtensionVariable, HeaderRule, Mode, Options, Rules, Side, Sink};
@@ -33,6 +33,7 @@ use crate::{Connection, Definitions, HeaderNames, LogFormat, RealIp, Slashes};
 pub struct ObserveBuilder {
     variables: Builder<Observed>,
     config: Option<Tree>,
+    dialect: Dialect,
     logs: Vec<(Format, Sink)>,
     options: Options,
     first_error: Option<LoadError>,
@@ -52,6 +53,7 @@ impl ObserveBuilder {
         let builder = Self {
             variables: crate::builder(),
             config: None,
+            dialect: Dialect::Nginx,
             logs: Vec::new(),
             options: Options::default(),
             first_error: None,
@@ -166,6 +168,12 @@ impl ObserveBuilder {
         }
     }
 
+    /// Lets the config have what nginx would refuse: filters, `${$}`, and `tracked;` in a table.
+    /// The templates that are given here always can.
+    pub fn extensions(self) -> Self {
+        Self { dialect: Dialect::Extended, ..self }
+    }
+
     /// Takes the client's address from trusted proxies.
     pub fn real_ip(self, rules: RealIp) -> Self {
         self.attempt(|builder| Ok(rules.apply(&mut builder.variables)?))
@@ -216,10 +224,14 @@ impl ObserveBuilder {
     }
 
     pub(super) fn into_rules(self) -> Result<Rules, LoadError> {
-        let Self { variables, config, logs, options, first_error } = self;
+        let Self { variables, config, dialect, logs, options, first_error } = self;
         first_error.map_or(Ok(()), Err)?;
         let tree = config.map_or_else(|| Parser::new().parse_text("", ""), Ok)?;
-        let loaded = Definitions::load(variables, &tree)?;
+        let loader = match dialect {
+            Dialect::Nginx => Loader::new(variables),
+            Dialect::Extended => Loader::new(variables).extensions(),
+        };
+        let loaded = Definitions::load(loader, &tree)?;
         loaded.warnings().iter().for_each(|warning| options.warn(warning));
         let resolve = |(format, sink)| match format {
             Format::Given(format) => Ok((format, sink)),

@@ -89,6 +89,17 @@ pub enum CompileErrorKind {
     /// A template or a table of more than 4 GiB.
     #[error("a template or table cannot be larger than 4 GiB")]
     TooLarge,
+    /// Neither ngxvar nor the host has a filter of that name.
+    #[error("unknown filter `{}`", Printable::new(.name))]
+    #[non_exhaustive]
+    UnknownFilter { name: String, suggestion: Option<String> },
+    /// A filter's argument is wrong, or the host cannot define a filter of that name.
+    #[error("the filter `{filter}` is refused: {why}")]
+    #[non_exhaustive]
+    InvalidFilter { filter: String, why: String },
+    /// A filter or `${$}` in an nginx config whose host has not turned extensions on.
+    #[error("filters and `${{$}}` are extensions, which nginx would refuse")]
+    Extension,
 }
 
 fn name_rule(name: &str) -> &'static str {
@@ -149,7 +160,9 @@ impl fmt::Display for CompileError {
         if let Some((text, range)) = &self.0.within {
             write!(f, " (bytes {range:?} of \"{}\")", Printable::new(text))?;
         }
-        if let CompileErrorKind::UnknownVariable { suggestion: Some(name), .. } = self.kind() {
+        if let CompileErrorKind::UnknownVariable { suggestion: Some(name), .. }
+        | CompileErrorKind::UnknownFilter { suggestion: Some(name), .. } = self.kind()
+        {
             write!(f, "; did you mean {}?", Printable::new(name))?;
         }
         Ok(())
@@ -165,7 +178,8 @@ impl fmt::Debug for CompileError {
 
 impl std::error::Error for CompileError {}
 
-/// Every use of a name that nothing defines, from [`Builder::build`](crate::Builder::build).
+/// Every use of a name that nothing defines or of a faulty filter, from
+/// [`Builder::build`](crate::Builder::build).
 #[derive(Clone, PartialEq, Eq)]
 pub struct BuildError(Vec<CompileError>);
 

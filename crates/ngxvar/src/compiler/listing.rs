@@ -11,12 +11,13 @@ impl Template {
     }
 
     fn op_names(&self) -> impl Iterator<Item = String> {
-        let mut references = self.references();
+        let (mut references, mut filters) = (self.references(), self.code().filters.iter());
         self.code().ops.iter().filter_map(move |op| match op {
             Op::Copy(span) => Some(format!("copy {}", quoted(span.of(self.source())))),
             Op::CopyShort(length, text) => {
                 Some(format!("copy {}", quoted(&text[..usize::from(*length)])))
             }
+            Op::Filter(_) => filters.next().map(|it| format!("filter {}", Printable::new(&**it))),
             Op::Var(..) | Op::Capture(_) => references.next().map(|reference| match reference {
                 Reference::Variable(name) => format!("var ${}", Printable::new(name)),
                 Reference::Capture(number) => format!("capture ${number}"),
@@ -50,6 +51,7 @@ fn describe<H: Host>(step: &Step<H>, index: usize, program: &Program<H>) -> Resu
             format!("set-through-handler ${}", name(var)?)
         }
         Step::Set(var) => format!("set-var ${}", name(var)?),
+        Step::Combine(label, _) => format!("apply {label}"),
         Step::Test(Test::Truth) => "truth".to_owned(),
         Step::Test(Test::Compare) => "compare".to_owned(),
         Step::Test(Test::Regex(regex)) => format!("regex {}", quoted(regex.pattern())),

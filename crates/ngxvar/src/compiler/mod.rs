@@ -1,6 +1,7 @@
 //! From text to flat code.
 
 mod error;
+mod json;
 mod listing;
 mod script;
 mod source;
@@ -8,9 +9,10 @@ mod syntax;
 mod template;
 
 pub use error::{BuildError, CompileError, CompileErrorKind};
-pub use script::{Condition, Flow, Script};
+pub use script::{Combine, Condition, Flow, Script};
 pub(crate) use script::{Operand, Step, Test};
 pub use source::TemplateSource;
-pub(crate) use syntax::is_name_byte;
+pub use syntax::Dialect;
+pub(crate) use syntax::{FilterCall, is_name_byte};
 pub(crate) use template::{Code, Op, Reuse};
 pub use template::{Reference, Template};

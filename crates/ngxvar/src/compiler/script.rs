@@ -9,6 +9,9 @@ pub(crate) type ActionFn<H> = dyn Fn(&mut Scope<H>, &mut <H as Host>::Context<'_
 
 pub(crate) type TestFn<H> = dyn Fn(&<H as Host>::Context<'_>, &[u8]) -> bool + Send + Sync;
 
+/// Makes a value of two operands, the first of which may be left out and is then empty.
+pub type Combine = fn(&[u8], &[u8], &mut Vec<u8>) -> Result<(), &'static str>;
+
 /// What a step pushes for the next test or assignment.
 #[derive(Clone)]
 pub(crate) enum Operand {
@@ -38,6 +41,8 @@ pub(crate) enum Step<H: Host> {
     Push(Operand),
     /// Into the slot or through the set handler, whichever the built engine has.
     Set(Var),
+    /// Replaces the operands by one value.
+    Combine(&'static str, Combine),
     Test(Test<H>),
     /// Skips so many steps unless the verdict is `wanted`.
     Jump {
@@ -151,6 +156,21 @@ impl<H: Host> Script<H> {
     /// Adds `set $target value`.
     pub fn set(&mut self, target: Var, value: Template) -> &mut Self {
         self.push(Step::Push(value.into())).push(Step::Set(target))
+    }
+
+    /// Adds an assignment of what `combine` makes of one or two operands.
+    #[doc(hidden)]
+    pub fn set_combined(
+        &mut self,
+        target: Var,
+        operands: impl IntoIterator<Item = Template>,
+        label: &'static str,
+        combine: Combine,
+    ) -> &mut Self {
+        for operand in operands {
+            self.push(Step::Push(operand.into()));
+        }
+        self.push(Step::Combine(label, combine)).push(Step::Set(target))
     }
 
     /// Adds `if (condition) { body }`.

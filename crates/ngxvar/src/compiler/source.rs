@@ -34,7 +34,7 @@ impl TryFrom<String> for TemplateSource {
     type Error = CompileError;
 
     fn try_from(text: String) -> Result<Self, CompileError> {
-        syntax::parse(text.as_bytes())?;
+        syntax::parse(text.as_bytes(), syntax::Dialect::Extended)?;
         Ok(Self(text))
     }
 }

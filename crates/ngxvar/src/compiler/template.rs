@@ -6,6 +6,7 @@ use indexmap::IndexSet;
 
 use super::syntax::{self, Piece, Pieces};
 use crate::engine::EngineId;
+use crate::filter::FilterId;
 use crate::registry::{Use, VarId};
 use crate::span::Span;
 use crate::{Builder, CompileError, CompileErrorKind, Host, Origin, Printable};
@@ -18,6 +19,8 @@ pub(crate) enum Op {
     CopyShort(u8, [u8; SHORT_TEXT]),
     Var(VarId, Reuse),
     Capture(u8),
+    /// Replaces the value that the ops before it have left at the end of the buffer.
+    Filter(FilterId),
 }
 
 const SHORT_TEXT: usize = 16;
@@ -42,6 +45,15 @@ pub(crate) struct Code {
     is_constant: bool,
     /// The name of each `Op::Var`, in order.
     names: Box<[Arc<str>]>,
+    /// The spelling of each `Op::Filter`, in order.
+    pub(crate) filters: Box<[Arc<[u8]>]>,
+}
+
+impl Code {
+    /// Each op together with the filters after it.
+    pub(crate) fn pipes(&self) -> impl Iterator<Item = &[Op]> {
+        self.ops.chunk_by(|_, next| matches!(next, Op::Filter(_)))
+    }
 }
 
 /// A compiled string such as `"${value}test"`. It is cheap to clone, and a
@@ -94,7 +106,17 @@ impl Template {
         self.0.ops.iter().filter_map(move |op| match *op {
             Op::Var(..) => names.next().map(|name| Reference::Variable(name)),
             Op::Capture(number) => Some(Reference::Capture(number)),
-            Op::Copy(_) | Op::CopyShort(..) => None,
+            Op::Copy(_) | Op::CopyShort(..) | Op::Filter(_) => None,
+        })
+    }
+
+    /// Each of the [references](Self::references), with its filters as they were written.
+    #[doc(hidden)]
+    pub fn filtered_references(&self) -> impl Iterator<Item = (Reference<'_>, &[Arc<[u8]>])> {
+        let (mut references, mut filters) = (self.references(), &*self.0.filters);
+        let reads = self.0.pipes().filter(|pipe| matches!(pipe[0], Op::Var(..) | Op::Capture(_)));
+        reads.filter_map(move |pipe| {
+            Some((references.next()?, filters.split_off(..pipe.len() - 1)?))
         })
     }
 
@@ -113,13 +135,15 @@ impl fmt::Debug for Template {
 impl<H: Host> Builder<H> {
     /// Compiles a template of text, `$name`, `${name}` and `$1`..`$9`.
     ///
-    /// As in nginx, nothing escapes a `$`: use a variable whose value is one.
+    /// Beyond nginx's syntax, `${name|filter|filter:argument}` shapes a value, and `${$}` is a
+    /// dollar. The manual's page on filters lists them; see also [`filter`](Self::filter).
     ///
     /// # Errors
-    /// The syntax is wrong. Unknown names are reported by [`build`](Self::build).
+    /// The syntax is wrong. Unknown names and faulty filters are reported by
+    /// [`build`](Self::build).
     pub fn template(&mut self, text: impl AsRef<[u8]>) -> Result<Template, CompileError> {
         let text = text.as_ref();
-        let pieces = syntax::parse(text).map_err(|error| error.at(self.origin))?;
+        let pieces = syntax::parse(text, self.dialect).map_err(|error| error.at(self.origin))?;
         Ok(self.assemble(text, &pieces))
     }
 
@@ -135,7 +159,9 @@ impl<H: Host> Builder<H> {
     ) -> Result<Template, CompileError> {
         let (mut text, mut pieces) = (Vec::new(), Pieces::new());
         for part in parts.iter().map(T::as_ref) {
-            for (piece, range) in syntax::parse(part).map_err(|error| error.at(self.origin))? {
+            for (piece, range) in
+                syntax::parse(part, self.dialect).map_err(|error| error.at(self.origin))?
+            {
                 let range = text.len() + range.start..text.len() + range.end;
                 match (pieces.last_mut(), piece) {
                     (Some((Piece::Text, last)), Piece::Text) => last.end = range.end,
@@ -158,7 +184,7 @@ impl<H: Host> Builder<H> {
     }
 
     fn assemble(&mut self, text: &[u8], pieces: &Pieces<'_>) -> Template {
-        let mut names = Vec::new();
+        let (mut names, mut filters) = (Vec::new(), Vec::new());
         let mut ops: Box<[Op]> = pieces
             .iter()
             .map(|(piece, range)| match *piece {
@@ -169,7 +195,13 @@ impl<H: Host> Builder<H> {
                     }),
                 ),
                 Piece::Text => Op::Copy(Span::new(range.clone())),
+                Piece::Dollar => Op::CopyShort(1, [b'$'; _]),
                 Piece::Capture(number) => Op::Capture(number),
+                Piece::Filter => {
+                    let (id, spelling) = self.filters.intern(&text[range.clone()]);
+                    filters.push(spelling);
+                    Op::Filter(id)
+                }
                 Piece::Variable(name) => {
                     let id = self.registry.intern(name);
                     names.push(Arc::clone(&self.registry.variables[id.index()].name));
@@ -187,12 +219,15 @@ impl<H: Host> Builder<H> {
             origin,
             is_constant: !text.contains(&b'$'),
             names: names.into(),
+            filters: filters.into(),
         };
         let template = Template(Arc::new(code));
         for (op, (_, range)) in template.0.ops.iter().zip(pieces) {
-            if let Op::Var(id, _) = *op {
-                let within = Some((template.clone(), range.clone()));
-                self.registry.note_use(id, Use { origin, within });
+            let place = || Use { origin, within: Some((template.clone(), range.clone())) };
+            match *op {
+                Op::Var(id, _) => self.registry.note_use(id, place()),
+                Op::Filter(id) => self.filters.note_use(id, place()),
+                _ => {}
             }
         }
         template

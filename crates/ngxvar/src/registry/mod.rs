@@ -12,6 +12,7 @@ use ahash::AHashMap;
 
 pub use flags::Flags;
 pub use info::VariableInfo;
+pub(crate) use suggest::nearest_name;
 pub use variable::{Definition, DefinitionKind, Peek, Scratch, Var};
 pub(crate) use variable::{Desk, Family, GetFn, Getter, ResolveFn, SlotId, Use, VarId, Variable};
 

@@ -3,9 +3,26 @@
 use super::Registry;
 use crate::Host;
 
+const LONGEST_NAME: usize = 100;
+
+/// The known name that `name` is a slip or a start of, or the other way round.
+pub(crate) fn nearest_name<'n>(
+    name: &str,
+    known: impl Iterator<Item = &'n str>,
+) -> Option<&'n str> {
+    let allowed = (name.len() / 3).clamp(1, 3);
+    let share_a_start =
+        |known: &str| name.len() > 2 && (known.starts_with(name) || name.starts_with(known));
+    known
+        .filter(|_| name.len() <= LONGEST_NAME)
+        .map(|known| (strsim::osa_distance(name, known), known))
+        .filter(|&(distance, known)| distance <= allowed || share_a_start(known))
+        .min()
+        .map(|(_, known)| known)
+}
+
 /// The defined name, or family member, that a misspelt `name` most likely stands for.
 pub(super) fn nearest<H: Host>(registry: &Registry<H>, name: &str) -> Option<String> {
-    const LONGEST_NAME: usize = 100;
     if name.len() > LONGEST_NAME {
         return None;
     }

@@ -1,8 +1,7 @@
 //! Rendering with escapes. Each value is written plainly and then looked at, because few need any.
 
-use super::buffer::{Full, RETAINED_BYTES};
 use super::machine::Found;
-use super::{Event, Machine, State};
+use super::{Event, Machine};
 use crate::compiler::{Code, Op};
 use crate::{Error, Escape, Host};
 
@@ -24,6 +23,9 @@ impl<H: Host> Machine<'_, H> {
     ) -> Result<(), Error> {
         self.program.check(code.engine)?;
         self.state.notify(Some(context), |_| Event::Rendering { origin: code.origin });
+        if !code.filters.is_empty() {
+            return self.render_filtered(code, context, escape, on_failure);
+        }
         for op in &code.ops {
             if let Op::CopyShort(length, text) = op
                 && self.state.out.push_padded(text, usize::from(*length)).is_ok()
@@ -32,16 +34,7 @@ impl<H: Host> Machine<'_, H> {
             }
             let start = self.state.out.len();
             match self.run_op(code, op, context) {
-                Ok(Found::Text) => {}
-                Ok(Found::Plain) if matches!(escape, Escape::Log | Escape::Json) => {}
-                Ok(Found::Yes | Found::Plain) => {
-                    if escape.changes(self.state.out.tail(start))
-                        && (escape != Escape::RewriteCaptures || matches!(op, Op::Capture(_)))
-                    {
-                        self.by_value().escape_tail(start, escape)?;
-                    }
-                }
-                Ok(Found::No) => self.write_missing(escape),
+                Ok(found) => self.escape_value(op, start, found, escape)?,
                 Err(error) => {
                     let OnFailure::GoOn(first) = &mut on_failure else { return Err(error) };
                     first.get_or_insert(error);
@@ -49,6 +42,30 @@ impl<H: Host> Machine<'_, H> {
                     self.write_missing(escape);
                 }
             }
+        }
+        Ok(())
+    }
+
+    /// Escapes what `op` has left in the buffer from `start` on.
+    #[inline(always)]
+    pub(super) fn escape_value(
+        &mut self,
+        op: &Op,
+        start: usize,
+        found: Found,
+        escape: Escape,
+    ) -> Result<(), Error> {
+        match found {
+            Found::Text => {}
+            Found::Plain if matches!(escape, Escape::Log | Escape::Json) => {}
+            Found::Yes | Found::Plain => {
+                if escape.changes(self.state.out.tail(start))
+                    && (escape != Escape::RewriteCaptures || matches!(op, Op::Capture(_)))
+                {
+                    self.by_value().escape_tail(start, escape)?;
+                }
+            }
+            Found::No => self.write_missing(escape),
         }
         Ok(())
     }
@@ -62,13 +79,7 @@ impl<H: Host> Machine<'_, H> {
     }
 
     #[cold]
-    fn escape_tail(self, start: usize, escape: Escape) -> Result<(), Error> {
-        let State { out, spare, .. } = self.state;
-        escape.append(out.tail(start), spare);
-        out.truncate(start);
-        let pushed = out.push(spare);
-        spare.clear();
-        spare.shrink_to(RETAINED_BYTES);
-        pushed.map_err(|Full| self.too_large())
+    fn escape_tail(mut self, start: usize, escape: Escape) -> Result<(), Error> {
+        self.replace_tail(start, |value, workspace| escape.append(value, &mut workspace.out))
     }
 }

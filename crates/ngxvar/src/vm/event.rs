@@ -52,6 +52,9 @@ pub enum Event<'a> {
     Entered { sharing: Sharing },
     /// A subrequest ends.
     Left,
+    /// A filter, spelt as in its template, made `value` of what was last read or filtered.
+    #[non_exhaustive]
+    Filtered { filter: &'a [u8], value: Option<&'a [u8]> },
 }
 
 /// What gave a `map` its value.

@@ -7,12 +7,13 @@
 use std::hint::cold_path;
 
 use super::buffer::Full;
+use super::escaped::OnFailure;
 use super::{Event, Lifetime, Output, State};
 use crate::compiler::{Code, Op, Reuse};
 use crate::engine::Program;
 use crate::registry::{GetFn, Getter, VarId, Variable};
 use crate::span::Span;
-use crate::{Error, Flags, Host, Template};
+use crate::{Error, Escape, Flags, Host, Template};
 
 /// What a getter left at the end of the buffer.
 #[derive(Clone, Copy)]
@@ -65,6 +66,9 @@ impl<H: Host> Machine<'_, H> {
     #[inline(never)]
     pub(super) fn render(mut self, code: &Code, context: &H::Context<'_>) -> Result<(), Error> {
         self.state.notify(Some(context), |_| Event::Rendering { origin: code.origin });
+        if !code.filters.is_empty() {
+            return self.render_filtered(code, context, Escape::None, OnFailure::Stop);
+        }
         for op in &code.ops {
             self.run_op(code, op, context)?;
         }
@@ -129,7 +133,7 @@ impl<H: Host> Machine<'_, H> {
                 let span = self.state.captures.get(number).unwrap_or_default();
                 self.write_kept(span).map(|()| Found::Yes)
             }
-            Op::CopyShort(..) | Op::Var(..) => Ok(Found::No),
+            Op::CopyShort(..) | Op::Var(..) | Op::Filter(_) => Ok(Found::No),
         }
     }
 

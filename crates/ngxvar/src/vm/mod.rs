@@ -3,6 +3,7 @@
 mod buffer;
 mod escaped;
 mod event;
+mod filtered;
 mod guards;
 mod machine;
 mod output;

@@ -3,7 +3,7 @@
 use super::buffer::Full;
 use super::escaped::OnFailure;
 use super::{Event, Lifetime, Machine, Subject};
-use crate::compiler::{Operand, Reuse, Step, Test};
+use crate::compiler::{Combine, Operand, Reuse, Step, Test};
 use crate::registry::{VarId, Variable};
 use crate::{Error, ErrorKind, Escape, Flags, Flow, Host, Scope, Script, Template};
 
@@ -49,6 +49,9 @@ impl<H: Host> Scope<H> {
                     machine.push(operand, context)?;
                 }
                 Step::Set(var) => machine.assign(machine.program.id_of(*var)?, context)?,
+                Step::Combine(label, combine) => {
+                    machine.by_value().combine(label, *combine, last_operand)?
+                }
                 Step::Test(test) => {
                     verdict = machine.test(test, last_operand, context)?;
                     machine.state.out.truncate(0);
@@ -75,7 +78,8 @@ impl<H: Host> Scope<H> {
 impl<H: Host> Machine<'_, H> {
     #[cold]
     fn report_statement(self, script: &Script<H>, index: usize, context: &H::Context<'_>) {
-        if !matches!(script.steps[..index], [.., Step::Push(_) | Step::Test(_)]) {
+        if !matches!(script.steps[..index], [.., Step::Push(_) | Step::Combine(..) | Step::Test(_)])
+        {
             self.state
                 .notify(Some(context), |_| Event::Statement { origin: script.origins[index] });
         }
@@ -100,6 +104,16 @@ impl<H: Host> Machine<'_, H> {
                 ),
             },
         }
+    }
+
+    #[inline(never)]
+    fn combine(mut self, label: &str, combine: Combine, last_operand: usize) -> Result<(), Error> {
+        self.spend(1, 0)?;
+        let made = self.replace_tail(0, |operands, workspace| {
+            let (first, last) = operands.split_at(last_operand);
+            combine(first, last, &mut workspace.out)
+        })?;
+        made.map_err(|why| Error::from_handler("", label, why.into()))
     }
 
     /// Moves what the buffer holds into a variable.

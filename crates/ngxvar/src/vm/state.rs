@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use super::buffer::{Buffer, Full};
 use super::event::{Event, Observer};
 use super::slots::Slots;
+use crate::filter::Workspace;
 use crate::registry::{Desk, VarId};
 use crate::span::Span;
 use crate::{Error, Host, Limit, Limits, Regex, Sharing};
@@ -63,8 +64,8 @@ pub(crate) struct State<H: Host> {
     /// What is being rendered.
     pub(crate) out: Buffer,
     pub(super) desk: Desk,
-    /// Where a value is escaped.
-    pub(super) spare: Vec<u8>,
+    /// Where a value is escaped or filtered.
+    pub(super) workspace: Workspace,
     /// The variables that wait for others, outermost first.
     pub(crate) waiting: SmallVec<[VarId; 4]>,
     pub(crate) captures: Captures,
@@ -84,7 +85,7 @@ impl<H: Host> State<H> {
             arena: Buffer::new(limits.bytes),
             out: Buffer::new(limits.bytes),
             desk: Desk { scratch: [0; _], asks: false },
-            spare: Vec::new(),
+            workspace: Workspace::default(),
             waiting: SmallVec::new(),
             captures: Captures::default(),
             work: 0,

@@ -1,0 +1,125 @@
+//! Filters for a query. They only leave out or move whole arguments, and never respell one, so two
+//! queries that differ in anything else stay different.
+
+use std::cmp::Ordering;
+
+use super::{Filter, Made, Workspace};
+use crate::encode::form_decoded;
+use crate::span::Span;
+
+const REDACTED: &[u8] = b"REDACTED";
+
+/// A list such as `utm_*,fbclid`.
+struct Names(Vec<Pattern>);
+
+enum Pattern {
+    Whole(Vec<u8>),
+    Start(Vec<u8>),
+}
+
+impl Names {
+    fn parse(argument: Option<&[u8]>) -> Result<Self, &'static str> {
+        let pattern = |name: &[u8]| {
+            let name = name.trim_ascii();
+            let start = name.strip_suffix(b"*");
+            let decoded = form_decoded(start.unwrap_or(name)).collect();
+            match start {
+                _ if name.is_empty() => {
+                    Err("it needs names with commas between them, such as `utm_*,id`")
+                }
+                _ if start.unwrap_or(name).contains(&b'*') => Err("a `*` can only end a name"),
+                Some(_) => Ok(Pattern::Start(decoded)),
+                None => Ok(Pattern::Whole(decoded)),
+            }
+        };
+        let names = argument.unwrap_or_default().split(|&byte| byte == b',');
+        names.map(pattern).collect::<Result<_, _>>().map(Self)
+    }
+
+    fn contain(&self, name: &[u8]) -> bool {
+        let is_plain = is_plain(name);
+        self.0.iter().any(|pattern| match pattern {
+            Pattern::Whole(whole) if is_plain => name == whole,
+            Pattern::Start(start) if is_plain => name.starts_with(start),
+            Pattern::Whole(whole) => form_decoded(name).eq(whole.iter().copied()),
+            Pattern::Start(start) => form_decoded(name).take(start.len()).eq(start.iter().copied()),
+        })
+    }
+}
+
+/// Whether a name needs no decoding.
+fn is_plain(name: &[u8]) -> bool {
+    !name.iter().any(|byte| matches!(byte, b'%' | b'+'))
+}
+
+fn name_of(argument: &[u8]) -> &[u8] {
+    &argument[..argument.iter().position(|&byte| byte == b'=').unwrap_or(argument.len())]
+}
+
+fn arguments(query: &[u8]) -> impl Iterator<Item = Span> {
+    let mut start = 0;
+    let ends = memchr::memchr_iter(b'&', query).chain([query.len()]);
+    ends.map(move |end| Span::new(std::mem::replace(&mut start, end + 1)..end))
+}
+
+fn join<'q>(arguments: impl Iterator<Item = &'q [u8]>, out: &mut Vec<u8>) {
+    for argument in arguments {
+        out.extend_from_slice(argument);
+        out.push(b'&');
+    }
+    out.pop();
+}
+
+pub(super) fn keep(argument: Option<&[u8]>) -> Made {
+    let names = Names::parse(argument)?;
+    Ok(select(move |name| names.contain(name)))
+}
+
+pub(super) fn drop(argument: Option<&[u8]>) -> Made {
+    let names = Names::parse(argument)?;
+    Ok(select(move |name| !names.contain(name)))
+}
+
+fn select(stays: impl Fn(&[u8]) -> bool + Send + Sync + 'static) -> Filter {
+    Filter::new(move |query, out| {
+        join(arguments(query).map(|span| span.of(query)).filter(|it| stays(name_of(it))), out);
+    })
+}
+
+pub(super) fn sort(query: &[u8], Workspace { out, pieces }: &mut Workspace) {
+    pieces.extend(arguments(query));
+    // A stable sort would allocate, so the place in the query breaks ties.
+    pieces.sort_unstable_by(|a, b| {
+        let by_name = compare_names(name_of(a.of(query)), name_of(b.of(query)));
+        by_name.then(a.range().start.cmp(&b.range().start))
+    });
+    join(pieces.iter().map(|span| span.of(query)), out);
+}
+
+fn compare_names(a: &[u8], b: &[u8]) -> Ordering {
+    form_decoded(a).cmp(form_decoded(b))
+}
+
+/// An argument may start after any `?` or `&`, so a URL inside a value is covered too.
+pub(super) fn redact(argument: Option<&[u8]>) -> Made {
+    let names = Names::parse(argument)?;
+    Ok(Filter::new(move |mut rest, out| {
+        while let Some(end) = rest.iter().position(|byte| b"=&?#".contains(byte)) {
+            let (name, delimiter) = (&rest[..end], rest[end]);
+            out.extend_from_slice(&rest[..=end]);
+            rest = &rest[end + 1..];
+            if delimiter == b'=' && names.contain(name) {
+                out.extend_from_slice(REDACTED);
+                rest = &rest[value_length(rest)..];
+            }
+        }
+        out.extend_from_slice(rest);
+    }))
+}
+
+/// In `$request` the protocol follows the last value.
+fn value_length(rest: &[u8]) -> usize {
+    let is_protocol = |&space: &usize| rest[space..].starts_with(b" HTTP/");
+    let protocol = || memchr::memrchr(b' ', rest).filter(is_protocol);
+    memchr::memchr2(b'&', b'#', rest).or_else(protocol).unwrap_or(rest.len())
+}
