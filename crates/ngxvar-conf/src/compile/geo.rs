@@ -1,6 +1,6 @@
-use ngxvar::{GeoBuilder, Host};
+use ngxvar::{Dialect, GeoBuilder, Host};
 
-use super::{Compiler, Fault, table_line, variable_name};
+use super::{Compiler, Fault, check_extension, table_line, variable_name};
 use crate::{Diagnostic, Directive};
 
 impl<H: Host> Compiler<H> {
@@ -13,19 +13,24 @@ impl<H: Host> Compiler<H> {
             self.client_variable.to_owned()
         };
         let name = variable_name(target)?;
-        let Self { builder, report, .. } = self;
+        let Self { builder, report, dialect, .. } = self;
         let source = builder.at(args[0].origin()).template_of_variable(&source);
         let mut geo = builder
             .at(target.origin())
             .geo(&name, source)
             .map_err(|error| report.explain(&error))?;
-        report.each_line(block, |line| entry(geo.at(line.origin()), line));
+        report.each_line(block, |line| entry(geo.at(line.origin()), line, *dialect));
         geo.finish().map(drop).map_err(|error| report.explain(&error))
     }
 }
 
-fn entry<H: Host>(geo: &mut GeoBuilder<'_, H>, line: &Directive<'_>) -> Result<(), Fault> {
+fn entry<H: Host>(
+    geo: &mut GeoBuilder<'_, H>,
+    line: &Directive<'_>,
+    dialect: Dialect,
+) -> Result<(), Fault> {
     match table_line(line)? {
+        (b"tracked", []) => check_extension(line, dialect).map(|()| geo.tracked())?,
         (b"ranges", []) => geo.ranges()?,
         (b"volatile", []) => geo.volatile(),
         (b"proxy_recursive", []) => geo.proxy_recursive(),

@@ -231,6 +231,18 @@ pub fn is_hash_size(name: &[u8]) -> bool {
     name.ends_with(b"_hash_max_size") || name.ends_with(b"_hash_bucket_size")
 }
 
+fn check_extension(line: &Directive<'_>, dialect: Dialect) -> Result<(), Diagnostic> {
+    match dialect {
+        Dialect::Extended => Ok(()),
+        Dialect::Nginx => Err(line
+            .error(format_args!(
+                "`{}` is one of the extensions, which nginx would refuse",
+                line.name()
+            ))
+            .with_help(crate::explain::EXTENSIONS)),
+    }
+}
+
 /// Refuses a table line that opens a block, which an unquoted `{` in a regex does.
 fn table_line<'d, 't>(line: &'d Directive<'t>) -> Result<(&'d [u8], &'d [Word<'t>]), Diagnostic> {
     match line.block() {

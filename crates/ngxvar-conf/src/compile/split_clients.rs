@@ -1,18 +1,18 @@
-use ngxvar::{Host, SplitClientsBuilder};
+use ngxvar::{Dialect, Host, SplitClientsBuilder};
 
-use super::{Compiler, Fault, table_line, variable_name};
+use super::{Compiler, Fault, check_extension, table_line, variable_name};
 use crate::{Diagnostic, Directive};
 
 impl<H: Host> Compiler<H> {
     pub(super) fn split_clients(&mut self, directive: &Directive<'_>) -> Result<(), Diagnostic> {
         let (args, block) = directive.expect_block(2..=2)?;
         let (source, name) = (self.template(&args[0])?, variable_name(&args[1])?);
-        let Self { builder, report, .. } = self;
+        let Self { builder, report, dialect, .. } = self;
         let mut split = builder
             .at(args[1].origin())
             .split_clients(&name, source)
             .map_err(|error| report.explain(&error))?;
-        report.each_line(block, |line| part(&mut split, line));
+        report.each_line(block, |line| part(&mut split, line, *dialect));
         split.finish().map(drop).map_err(|error| report.explain(&error))
     }
 }
@@ -20,8 +20,10 @@ impl<H: Host> Compiler<H> {
 fn part<H: Host>(
     split: &mut SplitClientsBuilder<'_, H>,
     line: &Directive<'_>,
+    dialect: Dialect,
 ) -> Result<(), Fault> {
     match table_line(line)? {
+        (b"tracked", []) => check_extension(line, dialect).map(|()| split.tracked())?,
         (b"*", [value]) => split.rest(value),
         (_, [value]) => split.part(line.name().text().parse()?, value)?,
         _ => {

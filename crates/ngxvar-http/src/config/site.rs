@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::Version;
-use ngxvar::{Dialect, Origin, Regex, Script, Template};
+use ngxvar::{DefinitionKind, Dialect, Origin, Regex, Script, Template};
 use ngxvar_conf::compile::Assignment;
 pub(crate) use ngxvar_conf::compile::Switch;
 use ngxvar_conf::{HostDirective, Sources};
@@ -255,6 +255,16 @@ impl Site {
 
     pub(crate) fn root<'s>(&'s self, block: &'s Block) -> &'s Root {
         block.settings.root.as_ref().unwrap_or(&self.default_root)
+    }
+
+    /// What keeps a table of that kind from going stale.
+    pub(crate) fn refreshing_word(&self, kind: DefinitionKind) -> Option<&'static str> {
+        use DefinitionKind::{Geo, Map, SplitClients};
+        match (kind, self.dialect) {
+            (Map | Geo | SplitClients, Dialect::Extended) => Some("tracked"),
+            (Map | Geo, Dialect::Nginx) => Some("volatile"),
+            _ => None,
+        }
     }
 
     /// A block and those around it, from the inside out.

@@ -135,7 +135,10 @@ impl<'c> Flow<'c> {
                 if let (Some(captures), [regex, ..]) = (&mut self.captures, table.regexes()) {
                     captures.replaced_by.get_or_insert(("a map", regex.origin()));
                 }
-                if !table.flags().contains(Flags::NO_CACHEABLE) {
+                if ![Flags::NO_CACHEABLE, Flags::TRACKED]
+                    .iter()
+                    .any(|&it| table.flags().contains(it))
+                {
                     self.cached.insert(
                         name,
                         Cached {
@@ -284,13 +287,13 @@ impl Cached<'_> {
             (changed_at, format!("${input} changes here")),
         ];
         let message = format!("${name} keeps its cached value although ${input} has changed");
-        findings.warn(
-            STALE_MAP,
-            at,
-            message,
-            &related,
-            "add `volatile;` to its block, or copy the first value with `set` if that is meant",
-        );
+        let kind = findings.config.engine.variable(name).map(|variable| variable.kind());
+        let remedy = match kind.and_then(|kind| findings.config.site.refreshing_word(kind)) {
+            Some(word) => format!("add `{word};` to its block"),
+            None => "read it only after the change".to_owned(),
+        };
+        let help = format!("{remedy}, or copy the first value with `set` if that is meant");
+        findings.warn(STALE_MAP, at, message, &related, &help);
     }
 }
 

@@ -2,11 +2,11 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use ngxvar::{Choice, DefinitionKind, Engine, Event, Origin, Printable, Scope};
-use ngxvar_conf::Sources;
+use ngxvar::{Choice, DefinitionKind, Engine, Event, Flags, Origin, Printable, Scope};
 
 use super::staleness::Memory;
 use super::{Trace, TraceEntry, TraceKind, line_of, shown};
+use crate::config::Site;
 use crate::{Config, Http, Request};
 
 const MAX_ENTRIES: usize = 100_000;
@@ -16,7 +16,7 @@ pub(crate) struct Recorder(Arc<Mutex<Recording>>);
 
 pub(super) struct Recording {
     engine: Engine<Http>,
-    sources: Sources,
+    site: Arc<Site>,
     trace: Trace,
     /// The entries whose insides are being recorded.
     open: Vec<Open>,
@@ -44,7 +44,7 @@ impl Recorder {
     pub(crate) fn new(config: &Config) -> Self {
         Self(Arc::new(Mutex::new(Recording {
             engine: config.engine.clone(),
-            sources: config.sources().clone(),
+            site: Arc::clone(&config.site),
             trace: Trace::default(),
             open: Vec::new(),
             reader: None,
@@ -110,8 +110,10 @@ impl Recording {
                 );
             }
             Event::Tested { taken, .. } => {
-                let text =
-                    self.open.last().and_then(|open| self.sources.directive_text(open.origin?));
+                let text = self
+                    .open
+                    .last()
+                    .and_then(|open| self.site.sources.directive_text(open.origin?));
                 self.end_statement(
                     TraceKind::Condition,
                     format!("{} is {taken}", text.as_deref().unwrap_or("the condition")),
@@ -186,7 +188,7 @@ impl Recording {
             self.engine.variable(name).map_or(DefinitionKind::Family, |variable| variable.kind());
         let entry = |origin: Option<Origin>| {
             let (text, position) =
-                (self.sources.directive_text(origin?)?, self.sources.position(origin?)?);
+                (self.site.sources.directive_text(origin?)?, self.site.sources.position(origin?)?);
             Some(format!(" by the map entry `{text}` at {}", line_of(&position)))
         };
         let how = match (self.open.last().map(|open| &open.what), kind) {
@@ -219,7 +221,10 @@ impl Recording {
     }
 
     fn cache_hit(&mut self, name: &str, value: Option<&[u8]>, request: Option<&Request>) {
-        let stale = self.memory.hit(name, value, request);
+        // A tracked value has just been held against its inputs.
+        let is_tracked =
+            self.engine.variable(name).is_some_and(|it| it.flags().contains(Flags::TRACKED));
+        let stale = self.memory.hit(name, value, request, &self.site).filter(|_| !is_tracked);
         let text = format!("${} = {}, from the cache", Printable::new(name), shown(value));
         if let Some(entry) = self.push(TraceKind::CacheHit, self.reader, text) {
             (entry.variable, entry.stale) = (Some(name.to_owned()), stale);
@@ -259,7 +264,7 @@ impl Recording {
             let text = open
                 .origin
                 .filter(|_| has_inside)
-                .and_then(|origin| self.sources.directive_text(origin));
+                .and_then(|origin| self.site.sources.directive_text(origin));
             self.close(
                 TraceKind::Error,
                 text.map(|text| format!("{text} fails")).unwrap_or_default(),
@@ -296,7 +301,7 @@ impl Recording {
             }
             _ => return None,
         };
-        let position = origin.and_then(|origin| self.sources.position(origin));
+        let position = origin.and_then(|origin| self.site.sources.position(origin));
         entries.push(TraceEntry { depth, kind, text, position, variable: None, stale: None });
         let is_within_bounds = entries.len() <= MAX_ENTRIES;
         entries.last_mut().filter(|_| is_within_bounds)

@@ -6,6 +6,7 @@ use std::sync::{Arc, LazyLock};
 use ngxvar::{DefinitionKind, Engine, Printable, Scope, Sharing};
 
 use super::shown;
+use crate::config::Site;
 use crate::{Http, Request};
 
 /// The built-ins alone. Looking at one through these calls none of the host's handlers.
@@ -119,6 +120,7 @@ impl Memory {
         name: &str,
         value: Option<&[u8]>,
         request: Option<&Request>,
+        site: &Site,
     ) -> Option<String> {
         let inputs = self.slots.get(name).map(|held| held.inputs.clone()).unwrap_or_default();
         self.pass_on(name, value, inputs.clone());
@@ -138,10 +140,10 @@ impl Memory {
                 "${own} is {value} because it was first read in {place}; read afresh it would be {now}"
             ));
         }
-        let remedy = match kind {
-            DefinitionKind::Map | DefinitionKind::Geo => "`volatile` would compute it again",
-            _ => "it is computed only at its first read",
-        };
+        let remedy = site.refreshing_word(*kind).map_or_else(
+            || "it is computed only at its first read".to_owned(),
+            |word| format!("`{word}` would compute it again"),
+        );
         let (other, then) = (Printable::new(&*input.name), shown(input.value.as_deref()));
         Some(format!(
             "${own} is {value} because it was computed in {place} from ${other} = {then}; ${other} is now {now}; {remedy}"

@@ -77,6 +77,9 @@ impl Map {
             let source = Subject::Rendered(start);
             let found = self.regexes.capture_first(source, machine.program, machine.state)?;
             if let Some(index) = found {
+                if machine.state.is_recording() {
+                    machine.state.note_own_match(&self.regexes.regexes()[index]);
+                }
                 return Ok((self.regex_entries.get(index), Choice::Regex));
             }
         }
@@ -189,6 +192,12 @@ impl<H: Host> MapBuilder<'_, H> {
     /// Makes the variable no-cacheable.
     pub fn volatile(&mut self) -> &mut Self {
         self.flags |= Flags::NO_CACHEABLE;
+        self
+    }
+
+    /// Keeps the value only until something that it read has changed; see [`Flags::TRACKED`].
+    pub fn tracked(&mut self) -> &mut Self {
+        self.flags |= Flags::TRACKED;
         self
     }
 

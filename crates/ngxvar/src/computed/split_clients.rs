@@ -102,6 +102,7 @@ pub struct SplitClientsBuilder<'b, H: Host> {
     builder: &'b mut Builder<H>,
     name: String,
     origin: Option<Origin>,
+    flags: Flags,
     split: SplitClients,
     total: u32,
 }
@@ -119,7 +120,14 @@ impl<H: Host> Builder<H> {
         self.check_computed(name, &source)?;
         let (name, origin) = (name.to_owned(), self.origin);
         let split = SplitClients { source, parts: Vec::new() };
-        Ok(SplitClientsBuilder { builder: self, name, origin, split, total: 0 })
+        Ok(SplitClientsBuilder {
+            builder: self,
+            name,
+            origin,
+            flags: Flags::CHANGEABLE,
+            split,
+            total: 0,
+        })
     }
 }
 
@@ -127,6 +135,12 @@ impl<H: Host> SplitClientsBuilder<'_, H> {
     /// Says where the parts that follow were written.
     pub fn at(&mut self, origin: impl Into<Option<Origin>>) -> &mut Self {
         self.builder.at(origin);
+        self
+    }
+
+    /// Keeps the value only until something that it read has changed; see [`Flags::TRACKED`].
+    pub fn tracked(&mut self) -> &mut Self {
+        self.flags |= Flags::TRACKED;
         self
     }
 
@@ -169,7 +183,7 @@ impl<H: Host> SplitClientsBuilder<'_, H> {
         let getter = Getter::SplitClients(Box::new(self.split));
         self.builder.at(self.origin).add_computed(
             &self.name,
-            Flags::CHANGEABLE,
+            self.flags,
             getter,
             DefinitionKind::SplitClients,
         )

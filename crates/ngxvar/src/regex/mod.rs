@@ -132,6 +132,10 @@ impl Regex {
         self.0.named.iter().map(|group| (group.number, &*group.name))
     }
 
+    pub(crate) fn sets(&self, id: VarId) -> bool {
+        self.0.named.iter().any(|group| group.id == id)
+    }
+
     /// Matches without a scope, and returns where each group lies, from group 1 on. A group that
     /// took no part is empty.
     ///

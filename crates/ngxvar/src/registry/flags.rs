@@ -30,6 +30,10 @@ impl Flags {
     /// Does not come from the context, as a random id does not, and so outlives
     /// [`Scope::invalidate_computed`](crate::Scope::invalidate_computed).
     pub const STABLE: Self = Self(1 << 6);
+    /// Kept until a variable or a capture that it read has another value. A handler must therefore
+    /// read what can change through its [`Output`](crate::Output); what it takes from the context
+    /// holds until [`Scope::invalidate_computed`](crate::Scope::invalidate_computed).
+    pub const TRACKED: Self = Self(1 << 7);
     /// As if a handler called [`Output::no_cache`](crate::Output::no_cache) each time.
     #[doc(hidden)]
     pub const NEVER_KEPT: Self = Self(1 << 15);
@@ -37,7 +41,7 @@ impl Flags {
     #[doc(hidden)]
     pub const PLAIN: Self = Self(1 << 14);
 
-    const NAMES: [(Self, &'static str); 7] = [
+    const NAMES: [(Self, &'static str); 8] = [
         (Self::CHANGEABLE, "changeable"),
         (Self::NO_CACHEABLE, "no-cacheable"),
         (Self::INDEXED, "indexed"),
@@ -45,6 +49,7 @@ impl Flags {
         (Self::PREFIX, "prefix"),
         (Self::WEAK, "weak"),
         (Self::STABLE, "stable"),
+        (Self::TRACKED, "tracked"),
     ];
 
     /// Whether all of `other` is set.

@@ -148,12 +148,17 @@ impl<H: Host> Registry<H> {
         });
         for (variable, slot) in variables.into_iter().zip(0..) {
             variable.slot = SlotId(slot);
+            let is_field = matches!(variable.getter, Getter::Field(..));
             variable.lifetime = match variable.flags {
+                // A field reads only the context, where a change cannot be seen.
+                flags if flags.contains(Flags::TRACKED) && is_field => None,
                 flags if flags.contains(Flags::NO_CACHEABLE) => None,
                 flags if flags.contains(Flags::NEVER_KEPT) => None,
                 flags if flags.contains(Flags::STABLE) => Some(Lifetime::Fixed),
                 _ => Some(Lifetime::Request),
             };
+            variable.is_tracked =
+                variable.flags.contains(Flags::TRACKED) && variable.lifetime.is_some();
         }
     }
 }

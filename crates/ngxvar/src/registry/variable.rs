@@ -159,9 +159,10 @@ pub(crate) struct Variable<H: Host> {
     pub(crate) name: Arc<str>,
     pub(crate) flags: Flags,
     pub(crate) getter: Getter<H>,
-    /// These two are settled when the engine is built.
+    /// These three are settled when the engine is built.
     pub(crate) slot: SlotId,
     pub(crate) lifetime: Option<Lifetime>,
+    pub(crate) is_tracked: bool,
     pub(crate) kind: DefinitionKind,
     pub(crate) setter: Option<Box<SetFn<H>>>,
     pub(crate) definitions: Vec<Definition>,
@@ -176,6 +177,7 @@ impl<H: Host> Variable<H> {
             getter: Getter::Undefined,
             slot: SlotId(0),
             lifetime: None,
+            is_tracked: false,
             kind: DefinitionKind::Handler,
             setter: None,
             definitions: Vec::new(),

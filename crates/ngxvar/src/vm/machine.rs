@@ -8,6 +8,7 @@ use std::hint::cold_path;
 
 use super::buffer::Full;
 use super::escaped::OnFailure;
+use super::tracking::Input;
 use super::{Event, Lifetime, Output, State};
 use crate::compiler::{Code, Op, Reuse};
 use crate::engine::Program;
@@ -129,12 +130,18 @@ impl<H: Host> Machine<'_, H> {
     fn copy(mut self, code: &Code, op: &Op) -> Result<Found, Error> {
         match *op {
             Op::Copy(span) => self.write(span.of(&code.text)).map(|()| Found::Text),
-            Op::Capture(number) => {
-                let span = self.state.captures.get(number).unwrap_or_default();
-                self.write_kept(span).map(|()| Found::Yes)
+            Op::Capture(number) if self.state.is_recording() => {
+                self.record(Input::Capture(number), |mut machine| machine.append_capture(number))
             }
+            Op::Capture(number) => self.append_capture(number),
             Op::CopyShort(..) | Op::Var(..) | Op::Filter(_) => Ok(Found::No),
         }
+    }
+
+    #[inline]
+    pub(super) fn append_capture(&mut self, number: u8) -> Result<Found, Error> {
+        let span = self.state.captures.get(number).unwrap_or_default();
+        self.write_kept(span).map(|()| Found::Yes)
     }
 
     #[inline(always)]
@@ -155,7 +162,7 @@ impl<H: Host> Machine<'_, H> {
         let Getter::Field(peek, ask) = &variable.getter else {
             return self.by_value().append_in_general(id, reuse, context);
         };
-        if reuse != Reuse::Only || self.state.is_observed() || self.state.slots.holds(variable.slot)
+        if reuse != Reuse::Only || self.state.is_watched() || self.state.slots.holds(variable.slot)
         {
             cold_path();
             return self.by_value().append_in_general(id, reuse, context);
@@ -185,11 +192,28 @@ impl<H: Host> Machine<'_, H> {
         reuse: Reuse,
         context: &H::Context<'_>,
     ) -> Result<Found, Error> {
+        if self.state.is_recording() {
+            return self.record(Input::Variable(id), |it| it.append_in_general(id, reuse, context));
+        }
         let variable = self.program.variable(id);
-        let Some(value) = self.state.slots.get(variable.slot, reuse) else {
-            return self.compute_and_keep(id, variable, reuse, context);
-        };
-        self.report_hit(id, value, context);
+        match self.state.slots.get(variable.slot, reuse) {
+            Some(value) => self.append_kept(id, value, context),
+            None => self.compute_and_keep(id, variable, reuse, context),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn append_kept(
+        &mut self,
+        id: VarId,
+        value: Option<Span>,
+        context: &H::Context<'_>,
+    ) -> Result<Found, Error> {
+        let program = self.program;
+        self.state.notify(Some(context), |bytes| Event::CacheHit {
+            name: &program.variable(id).name,
+            value: value.map(|span| bytes.arena.get(span)),
+        });
         value.map_or(Ok(Found::No), |span| self.write_kept(span).map(|()| Found::Yes))
     }
 
@@ -236,8 +260,13 @@ impl<H: Host> Machine<'_, H> {
         context: &H::Context<'_>,
     ) -> Result<Found, Error> {
         let start = self.state.out.len();
-        let Computed { found, cacheable } = self.compute(Some(id), variable, context)?;
         let for_later_mentions = (reuse != Reuse::Only).then_some(Lifetime::Template);
+        if variable.is_tracked {
+            cold_path();
+            let found = self.by_value().append_tracked(id, variable, context)?;
+            return self.keep(variable, start, found != Found::No, for_later_mentions);
+        }
+        let Computed { found, cacheable } = self.compute(Some(id), variable, context)?;
         let lifetime = variable.lifetime.filter(|_| cacheable).or(for_later_mentions);
         self.keep(variable, start, found, lifetime)
     }
@@ -249,22 +278,9 @@ impl<H: Host> Machine<'_, H> {
         context: &H::Context<'_>,
     ) -> Result<Option<Span>, Error> {
         let (start, variable) = (self.state.out.len(), self.program.variable(id));
-        if let Some(value) = self.state.slots.get(variable.slot, Reuse::Only) {
-            self.report_hit(id, value, context);
-            return Ok(value);
-        }
-        let result = self.by_value().compute_and_keep(id, variable, Reuse::First, context);
+        let result = self.append(id, Reuse::First, context);
         self.state.out.truncate(start);
         result.map(|_| self.state.slots.get(variable.slot, Reuse::Again).flatten())
-    }
-
-    #[inline(always)]
-    fn report_hit(&mut self, id: VarId, value: Option<Span>, context: &H::Context<'_>) {
-        let program = self.program;
-        self.state.notify(Some(context), |bytes| Event::CacheHit {
-            name: &program.variable(id).name,
-            value: value.map(|span| bytes.arena.get(span)),
-        });
     }
 
     /// Runs a variable's getter, which appends the value. A family's member may have no id.

@@ -12,6 +12,7 @@ mod run;
 mod scope;
 mod slots;
 mod state;
+mod tracking;
 
 pub use event::{Choice, Event};
 pub(crate) use machine::Machine;

@@ -136,6 +136,7 @@ impl<H: Host> Scope<H> {
         let id = self.engine.program.id_of(var)?;
         let Variable { name, slot, .. } = self.engine.program.variable(id);
         self.state.slots.invalidate(*slot);
+        self.state.tracking.iter_mut().for_each(|tracking| tracking.forget(id));
         self.state.notify(None, |_| Event::Invalidated { name });
         Ok(())
     }
@@ -222,19 +223,17 @@ impl<H: Host> Scope<H> {
     where
         F: FnMut(Event<'_>, Option<&H::Context<'_>>) + Send + Sync + 'static,
     {
-        self.state.observer = Some(Box::new(observer));
+        self.state.set_observer(Some(Box::new(observer)));
     }
 
     /// Drops the observer.
     pub fn stop_observing(&mut self) {
-        self.state.observer = None;
+        self.state.set_observer(None);
     }
 
-    /// A machine at the start of its work, whatever an error or a panic left behind.
     #[inline]
     pub(super) fn machine(&mut self) -> Machine<'_, H> {
-        self.state.out.truncate(0);
-        self.state.waiting.clear();
+        self.state.start_call();
         Machine { program: &self.engine.program, state: &mut self.state }
     }
 

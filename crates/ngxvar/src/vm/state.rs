@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use super::buffer::{Buffer, Full};
 use super::event::{Event, Observer};
 use super::slots::Slots;
+use super::tracking::Tracking;
 use crate::filter::Workspace;
 use crate::registry::{Desk, VarId};
 use crate::span::Span;
@@ -33,7 +34,7 @@ impl<'a> Subject<'a> {
     }
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Captures {
     pub(crate) count: usize,
     pub(crate) groups: [Span; 9],
@@ -72,7 +73,11 @@ pub(crate) struct State<H: Host> {
     pub(crate) work: usize,
     /// The regexes of a set that are still worth trying, as bits.
     pub(crate) candidates: Vec<u64>,
-    pub(super) observer: Option<Box<Observer<H>>>,
+    observer: Option<Box<Observer<H>>>,
+    /// Made when a tracked variable is first read.
+    pub(super) tracking: Option<Box<Tracking>>,
+    /// An observer or a tracked variable wants to hear of each read.
+    is_watched: bool,
     pub(crate) slots: Slots,
     parents: Vec<Parent>,
     spare_tables: Vec<Slots>,
@@ -91,6 +96,8 @@ impl<H: Host> State<H> {
             work: 0,
             candidates: Vec::new(),
             observer: None,
+            tracking: None,
+            is_watched: false,
             slots: Slots::new(),
             parents: Vec::new(),
             spare_tables: Vec::new(),
@@ -99,7 +106,11 @@ impl<H: Host> State<H> {
 
     #[inline]
     pub(super) fn reset(&mut self) {
-        if !self.parents.is_empty() || self.arena.is_huge() || self.out.is_huge() {
+        if !self.parents.is_empty()
+            || self.tracking.is_some()
+            || self.arena.is_huge()
+            || self.out.is_huge()
+        {
             self.let_go();
         }
         self.slots.clear();
@@ -111,6 +122,7 @@ impl<H: Host> State<H> {
     /// Reaches the requests that wait for a subrequest too, because they share the context.
     pub(super) fn invalidate_computed(&mut self, dropped: impl FnMut(usize)) {
         self.slots.invalidate_computed(dropped);
+        self.tracking.iter_mut().for_each(|tracking| tracking.forget_context());
         for slots in self.parents.iter_mut().filter_map(|parent| parent.own_slots.as_mut()) {
             slots.invalidate_computed(drop);
         }
@@ -140,6 +152,7 @@ impl<H: Host> State<H> {
         let own_slots = (sharing == Sharing::Isolated).then(|| {
             let mut fresh = self.spare_tables.pop().unwrap_or_else(Slots::new);
             fresh.clear();
+            self.tracking.iter_mut().for_each(|tracking| tracking.enter_isolated());
             mem::replace(&mut self.slots, fresh)
         });
         self.parents.push(Parent { captures: mem::take(&mut self.captures), own_slots });
@@ -150,6 +163,7 @@ impl<H: Host> State<H> {
         let Some(parent) = self.parents.pop() else { return false };
         self.captures = parent.captures;
         if let Some(slots) = parent.own_slots {
+            self.tracking.iter_mut().for_each(|tracking| tracking.leave_isolated());
             let used = mem::replace(&mut self.slots, slots);
             if self.spare_tables.len() < RETAINED_TABLES {
                 self.spare_tables.push(used);
@@ -161,6 +175,8 @@ impl<H: Host> State<H> {
     #[cold]
     fn let_go(&mut self) {
         while self.leave() {}
+        self.tracking.iter_mut().for_each(|tracking| tracking.clear());
+        self.update_watch();
         self.parents.shrink_to(RETAINED_TABLES);
         [&mut self.arena, &mut self.out]
             .into_iter()
@@ -175,6 +191,37 @@ impl<H: Host> State<H> {
     #[inline]
     pub(crate) fn is_observed(&self) -> bool {
         self.observer.is_some()
+    }
+
+    pub(super) fn set_observer(&mut self, observer: Option<Box<Observer<H>>>) {
+        self.observer = observer;
+        self.update_watch();
+    }
+
+    #[inline]
+    pub(super) fn is_watched(&self) -> bool {
+        self.is_watched
+    }
+
+    #[inline]
+    pub(crate) fn is_recording(&self) -> bool {
+        self.is_watched && self.tracking.as_ref().is_some_and(|tracking| tracking.is_recording())
+    }
+
+    pub(super) fn update_watch(&mut self) {
+        self.is_watched =
+            self.is_observed() || self.tracking.as_ref().is_some_and(|it| it.is_recording());
+    }
+
+    /// Clears what an error or a panic in the last call may have left.
+    #[inline]
+    pub(super) fn start_call(&mut self) {
+        self.out.truncate(0);
+        self.waiting.clear();
+        if self.is_watched {
+            self.tracking.iter_mut().for_each(|tracking| tracking.abandon());
+            self.update_watch();
+        }
     }
 
     /// Tells the observer, if there is one.

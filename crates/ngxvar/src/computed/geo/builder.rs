@@ -77,6 +77,12 @@ impl<H: Host> GeoBuilder<'_, H> {
         self
     }
 
+    /// Keeps the value only until something that it read has changed; see [`Flags::TRACKED`].
+    pub fn tracked(&mut self) -> &mut Self {
+        self.flags |= Flags::TRACKED;
+        self
+    }
+
     /// Where the source lies in `network`, takes the last address of `$http_x_forwarded_for`
     /// instead. The host must define that variable.
     pub fn proxy(&mut self, network: Network) -> &mut Self {
