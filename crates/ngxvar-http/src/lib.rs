@@ -60,6 +60,8 @@ pub use exchange::{
 pub use headers::Headers;
 pub use host::Http;
 pub use lint::WARNING_CODES;
+#[cfg(feature = "serde")]
+pub use ngxvar_request::LogFields;
 pub use ngxvar_request::{
     BadRequest, Connection, Environment, FileKind, HeaderError, Live, LogFormat, RenderHeader,
 };

@@ -28,7 +28,7 @@
 //! - `hashes` (default): the filters `md5`, `sha1` and `sha256`, and `set_md5` and its kin.
 //! - `tower`: the module `layer`, which writes access logs and response headers.
 //! - `axum`: that layer finds the peer, the original URI and the matched route by itself.
-//! - `serde`: templates in the host's own config, as `ngxvar::TemplateSource`.
+//! - `serde`: templates in the host's own config, as `ngxvar::TemplateSource` and `LogFields`.
 
 #![forbid(unsafe_code)]
 #![deny(missing_docs, missing_debug_implementations)]
@@ -46,6 +46,8 @@ mod header_value;
 #[cfg(feature = "tower")]
 pub mod layer;
 mod live;
+#[cfg(feature = "serde")]
+mod log_fields;
 mod log_format;
 mod path;
 mod real_ip;
@@ -63,6 +65,8 @@ pub use environment::{Environment, FileKind};
 pub use header_name::HeaderNames;
 pub use header_value::{HeaderError, RenderHeader};
 pub use live::Live;
+#[cfg(feature = "serde")]
+pub use log_fields::LogFields;
 pub use log_format::LogFormat;
 pub use path::Slashes;
 pub use real_ip::RealIp;

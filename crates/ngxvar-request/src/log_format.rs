@@ -24,6 +24,8 @@ use ngxvar_conf::{Diagnostic, Directive};
 pub struct LogFormat {
     template: Template,
     escape: Escape,
+    /// What stands for a line that is lost as a whole.
+    lost_line: &'static [u8],
 }
 
 impl LogFormat {
@@ -32,7 +34,39 @@ impl LogFormat {
 
     /// A format. [`Escape::Log`] is nginx's `escape=default`.
     pub fn new(template: Template, escape: Escape) -> Self {
-        Self { template, escape }
+        Self { template, escape, lost_line: b"\n" }
+    }
+
+    /// A JSON object with these fields, in this order. Every line parses, whatever the request.
+    ///
+    /// A field is a string. If its template is one variable, it is `null` where that is not found
+    /// or fails, and a number with the filter `number`.
+    ///
+    /// ```
+    /// use ngxvar_request::{Connection, LogFormat, RequestRef};
+    ///
+    /// let mut builder = RequestRef::builder();
+    /// let fields = [("line", "$request_method $uri"), ("page", "${arg_p|number}"), ("by", "$arg_by")];
+    /// let format = LogFormat::json(&mut builder, fields)?;
+    ///
+    /// let (head, connection) = (http::Request::get("/%22?p=2").body(())?, Connection::new());
+    /// let mut line = Vec::new();
+    /// format.append(&mut builder.build()?.scope(), &RequestRef::new(&head, &connection), &mut line)?;
+    /// assert_eq!(line.trim_ascii(), br#"{"line":"GET /\"","page":2,"by":null}"#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`Builder::template`]; also if a name is there twice.
+    pub fn json<H: Host>(
+        builder: &mut Builder<H>,
+        fields: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<[u8]>)>,
+    ) -> Result<Self, CompileError> {
+        Ok(Self {
+            template: builder.json_template(fields)?,
+            escape: Escape::Json,
+            lost_line: b"{}\n",
+        })
     }
 
     /// nginx's built-in `combined`.
@@ -56,7 +90,9 @@ impl LogFormat {
         scope: &'s mut Scope<H>,
         request: &H::Context<'_>,
     ) -> (&'s [u8], Option<Error>) {
-        scope.render_line(&self.template, request, self.escape)
+        scope
+            .render_line(&self.template, request, self.escape)
+            .unwrap_or_else(|error| (self.lost_line, Some(error)))
     }
 
     /// Appends a line and its newline to `out`.

@@ -79,6 +79,19 @@ impl ObserveBuilder {
         })
     }
 
+    /// [`access_log`](Self::access_log) with the fields of a [JSON line](LogFormat::json).
+    pub fn json_log(
+        self,
+        fields: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<[u8]>)>,
+        sink: impl Fn(&[u8]) + Send + Sync + 'static,
+    ) -> Self {
+        self.attempt(|builder| {
+            let format = LogFormat::json(&mut builder.variables, fields)?;
+            builder.logs.push((Format::Given(format), Box::new(sink)));
+            Ok(())
+        })
+    }
+
     /// [`access_log`](Self::access_log) with a `log_format` of the [config](Self::config).
     pub fn access_log_named(
         mut self,

@@ -68,7 +68,10 @@ impl<H: Host> Scope<H> {
     }
 
     /// [`render_despite_errors`](Self::render_despite_errors) into the scope's own buffer, with a
-    /// newline.
+    /// newline and the first failure of a value.
+    ///
+    /// # Errors
+    /// The whole line is lost.
     #[doc(hidden)]
     #[inline]
     pub fn render_line(
@@ -76,15 +79,12 @@ impl<H: Host> Scope<H> {
         template: &Template,
         context: &H::Context<'_>,
         escape: Escape,
-    ) -> (&[u8], Option<Error>) {
+    ) -> Result<(&[u8], Option<Error>), Error> {
         let (mut machine, mut first) = (self.machine(), None);
         let on_failure = OnFailure::GoOn(&mut first);
-        let rendered =
-            machine.by_value().render_escaped(template.code(), context, escape, on_failure);
-        match rendered.and_then(|()| machine.write(b"\n")) {
-            Ok(()) => (self.state.out.tail(0), first),
-            Err(error) => (b"\n", Some(error)),
-        }
+        machine.by_value().render_escaped(template.code(), context, escape, on_failure)?;
+        machine.write(b"\n")?;
+        Ok((self.state.out.tail(0), first))
     }
 
     /// Renders into the scope's own buffer, which the next call reuses.
