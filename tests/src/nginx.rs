@@ -1,4 +1,4 @@
-//! Debian's nginx with its echo module, started on loopback for one config.
+//! Debian's nginx with its echo, set-misc and headers-more modules, started on loopback for one config.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -7,7 +7,10 @@ use std::{fs, io, thread};
 
 use crate::wire::Child;
 
-const WRAPPER: &str = "load_module /usr/lib/nginx/modules/ngx_http_echo_module.so;
+const WRAPPER: &str = "load_module /usr/lib/nginx/modules/ndk_http_module.so;
+load_module /usr/lib/nginx/modules/ngx_http_echo_module.so;
+load_module /usr/lib/nginx/modules/ngx_http_set_misc_module.so;
+load_module /usr/lib/nginx/modules/ngx_http_headers_more_filter_module.so;
 daemon off; master_process off; pid nginx.pid; error_log error.log; events {}
 http {
     client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;

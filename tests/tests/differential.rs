@@ -1,5 +1,5 @@
-//! Compares ngxvar with a real nginx on random configs. It needs Debian's `nginx` and
-//! `libnginx-mod-http-echo`, so it runs only with `--ignored`.
+//! Compares ngxvar with a real nginx on random configs. It needs Debian's `nginx` with the
+//! modules echo, set-misc and headers-more, so it runs only with `--ignored`.
 //!
 //! `FIRST_SEED`, `CONFIGS` and `SECONDS_AT_MOST` in the environment choose the slice.
 

@@ -5,11 +5,12 @@ use std::ops::RangeBounds;
 
 use ngxvar::{Builder, Dialect, Engine, Host, Origin, Script, Template};
 
-use crate::compile::{Compiler, Extension, HostDirectives, is_hash_size};
+use crate::compile::{Compiler, Extension, HostDirectives, Recipe, is_hash_size};
 use crate::{Block, Diagnostic, Directive, LoadError, Sources, Tree};
 
-/// Compiles `map`, `geo`, `split_clients`, `set`, `if`, `break`, `return`, and the host's own
-/// directives. They stand at the top level or in `http { }`; any other directive is a warning.
+/// Compiles `map`, `geo`, `split_clients`, `set`, `if`, `break`, `return`, set-misc's `set_md5` and
+/// its kin, and the host's own directives. They stand at the top level or in `http { }`; any other
+/// directive is a warning.
 ///
 /// ```
 /// use ngxvar_conf::{Loader, Parser};
@@ -130,8 +131,8 @@ impl<H: Host> Pass<'_, H> {
             return loaded;
         }
         match directive.name().bytes() {
-            b"set" => {
-                self.compiler.set(directive).map(|set| script.set(set.target, set.value)).map(drop)
+            name if name == b"set" || Recipe::find(name).is_some() && !self.known.has(name) => {
+                self.compiler.set(directive).map(|set| set.add_to(script)).map(drop)
             }
             b"return" => self
                 .compiler

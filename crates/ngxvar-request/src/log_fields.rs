@@ -25,7 +25,7 @@ impl IntoIterator for LogFields {
     }
 }
 
-impl<'f> IntoIterator for &'f LogFields {
+impl IntoIterator for &LogFields {
     type Item = (String, TemplateSource);
     type IntoIter = std::vec::IntoIter<Self::Item>;
 

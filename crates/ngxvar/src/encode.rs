@@ -72,16 +72,24 @@ pub enum Verdict {
     Keep,
 }
 
+/// What a `+` stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Plus {
+    Itself,
+    Space,
+}
+
 /// Decodes up to the first byte that `stops`, and copies the rest. Like nginx, it drops a `%`
 /// that starts no escape, and both bytes after it if only the first is a digit.
 pub fn decode_leniently(
     mut rest: &[u8],
+    plus: Plus,
     judge: impl Fn(u8) -> Verdict,
     stops: impl Fn(u8) -> bool,
 ) -> Vec<u8> {
     let mut out = Vec::with_capacity(rest.len());
     while let Some(&first) = rest.split_off_first() {
-        let mut byte = first;
+        let mut byte = if first == b'+' && plus == Plus::Space { b' ' } else { first };
         if first == b'%' {
             let Some(&high) = rest.split_off_first() else { break };
             let Some(high_value) = hex_digit(high) else {

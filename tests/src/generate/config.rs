@@ -31,7 +31,19 @@ impl Generator {
             let name = it.one_of("b.test|*.test|.b.test|~^(?<n>\\w+)\\.test$|b.*");
             it.server(name)
         });
-        format!("{head}{}{}{second}", self.maybe(20, Self::add_header), self.server("a.test"))
+        let config =
+            format!("{head}{}{}{second}", self.maybe(20, Self::add_header), self.server("a.test"));
+        if ["auth_request /", "echo_location", "echo_subrequest"]
+            .iter()
+            .any(|it| config.contains(it))
+        {
+            // Listed differences: nginx lets one request see only a part of what another has changed.
+            let config = config.replace("realip_remote_addr", "remote_addr");
+            return config
+                .replace("_input_headers -r", "_headers")
+                .replace("_input_headers", "_headers");
+        }
+        config
     }
 
     fn table(&mut self) -> String {
@@ -143,6 +155,8 @@ impl Generator {
         [
             self.guards(percent),
             self.maybe(percent * 2, Self::add_header),
+            self.maybe(percent, Self::output_edit),
+            self.maybe(percent, Self::input_edit),
             self.maybe(percent + 5, Self::error_page),
             self.maybe(percent, auth),
             self.maybe(percent, |it| format!("proxy_set_header X-P \"{}\"; ", it.template())),
@@ -206,7 +220,8 @@ impl Generator {
 
     fn statement(&mut self) -> String {
         match self.rng.u8(..20) {
-            0..11 => self.set(),
+            0..9 => self.set(),
+            9..11 => self.set_misc(),
             11..17 => self.rewrite(),
             17 => "break; ".to_owned(),
             _ => self.answer(),

@@ -5,6 +5,7 @@
 
 mod config;
 mod guards;
+mod modules;
 mod mutant;
 mod request;
 mod text;

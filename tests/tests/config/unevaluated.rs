@@ -25,7 +25,7 @@ fn harmless_directives_are_quiet_and_the_rest_are_warnings() {
 #[test]
 fn a_variable_of_a_third_party_module_is_declared() {
     let config = testing::config(
-        "geoip2 a.mmdb { $country iso_code; } js_set $js main.f; server { set_md5 $sum $uri; return 200 [$country$js$sum]; }",
+        "geoip2 a.mmdb { $country iso_code; } js_set $js main.f; server { set_random $sum 1 9; return 200 [$country$js$sum]; }",
     );
     Probe::get("/").send(&config).assert_body("[]");
     assert_eq!(config.warnings().len(), 3);

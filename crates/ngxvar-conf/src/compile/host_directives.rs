@@ -18,6 +18,10 @@ impl HostDirectives {
         self.0.push((name.to_owned(), arity));
     }
 
+    pub(crate) fn has(&self, name: &[u8]) -> bool {
+        self.0.iter().any(|(known, _)| known.as_bytes() == name)
+    }
+
     /// Gives `None` for a directive that the host did not add.
     pub fn compile<H: Host>(
         &self,

@@ -7,6 +7,7 @@ mod condition;
 mod geo;
 mod host_directives;
 mod map;
+mod set_misc;
 mod setting;
 mod split_clients;
 mod statement;
@@ -14,6 +15,7 @@ mod statement;
 pub use condition::{Check, FileTest, Test};
 pub use host_directives::HostDirectives;
 use ngxvar::{Builder, Case, CompileError, Dialect, Engine, Host, Regex, Template};
+pub use set_misc::{Gives, Recipe};
 pub use setting::{Switch, once, switch};
 pub use statement::{Assignment, Return, is_url, number};
 

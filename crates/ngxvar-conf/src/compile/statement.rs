@@ -2,10 +2,10 @@
 
 use std::str::FromStr;
 
-use ngxvar::{Host, Template, Var};
+use ngxvar::{Host, Script, Template, Var};
 
-use super::{Compiler, variable_name};
-use crate::{Diagnostic, Directive};
+use super::{Compiler, Recipe, variable_name};
+use crate::{Diagnostic, Directive, Word};
 
 const FOUND: u16 = 302;
 
@@ -14,7 +14,29 @@ pub struct Assignment {
     /// In lower case.
     pub name: String,
     pub target: Var,
+    /// The first of a recipe's two operands.
+    pub first: Option<Template>,
     pub value: Template,
+    pub recipe: Option<Recipe>,
+}
+
+impl Assignment {
+    pub fn plain(name: String, target: Var, value: Template) -> Self {
+        Self { name, target, first: None, value, recipe: None }
+    }
+
+    pub fn operands(&self) -> impl Iterator<Item = &Template> {
+        self.first.iter().chain([&self.value])
+    }
+
+    pub fn add_to<'s, H: Host>(&self, script: &'s mut Script<H>) -> &'s mut Script<H> {
+        match self.recipe {
+            Some(it) => {
+                script.set_combined(self.target, self.operands().cloned(), it.name, it.combine)
+            }
+            None => script.set(self.target, self.value.clone()),
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -38,11 +60,19 @@ pub fn is_url(text: &[u8]) -> bool {
 }
 
 impl<H: Host> Compiler<H> {
+    /// Compiles `set`, or a directive that has a [`Recipe`].
     pub fn set(&mut self, directive: &Directive<'_>) -> Result<Assignment, Diagnostic> {
+        if let Some(recipe) = Recipe::find(directive.name().bytes()) {
+            return self.set_by(recipe, directive);
+        }
         let args = directive.expect_args(2..=2)?;
-        let name = variable_name(&args[0])?.to_ascii_lowercase();
-        let target = self.build(&args[0], |builder| builder.declare_word(&name))?;
-        Ok(Assignment { name, target, value: self.template(&args[1])? })
+        let (name, target) = self.target(&args[0])?;
+        Ok(Assignment::plain(name, target, self.template(&args[1])?))
+    }
+
+    pub(super) fn target(&mut self, word: &Word<'_>) -> Result<(String, Var), Diagnostic> {
+        let name = variable_name(word)?.to_ascii_lowercase();
+        self.build(word, |builder| builder.declare_word(&name)).map(|target| (name, target))
     }
 
     pub fn return_(&mut self, directive: &Directive<'_>) -> Result<Return, Diagnostic> {

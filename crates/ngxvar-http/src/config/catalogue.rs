@@ -1,4 +1,5 @@
-//! Every directive of stock nginx 1.31.5 and its echo module, from `catalogue.tsv`.
+//! Every directive of stock nginx 1.31.5 and its echo module, from `catalogue.tsv`, and those of
+//! other modules that are evaluated, from `modules.tsv`.
 //!
 //! | column | holds |
 //! | --- | --- |
@@ -143,9 +144,14 @@ impl Entry {
     }
 }
 
+fn rows() -> impl Iterator<Item = &'static str> {
+    let tables = [include_str!("catalogue.tsv"), include_str!("modules.tsv")];
+    tables.into_iter().flat_map(|table| table.lines().skip(1))
+}
+
 static ENTRIES: LazyLock<HashMap<&'static [u8], Vec<Entry>>> = LazyLock::new(|| {
     let mut entries = HashMap::<_, Vec<_>>::new();
-    for entry in include_str!("catalogue.tsv").lines().skip(1).filter_map(Entry::parse) {
+    for entry in rows().filter_map(Entry::parse) {
         entries.entry(entry.name.as_bytes()).or_default().push(entry);
     }
     entries
@@ -172,7 +178,7 @@ mod tests {
 
     #[test]
     fn every_row_is_sound_and_has_a_loader_if_it_is_evaluated() {
-        for row in include_str!("catalogue.tsv").lines().skip(1) {
+        for row in rows() {
             let entry = Entry::parse(row).expect(row);
             let is_evaluated = matches!(entry.treatment, Treatment::Core | Treatment::Evaluated);
             assert!(!entry.places.is_empty(), "{row}");

@@ -131,6 +131,8 @@ impl<'o> Loading<'o> {
             let (earlier, later) = self.site.blocks.split_at_mut(index);
             let (parent, block) = (&earlier[later[0].parent.0], &mut later[0]);
             directives::merge_headers(&mut block.settings, &parent.settings);
+            directives::more_headers::merge(&mut block.settings, &parent.settings);
+            directives::referer::merge(&mut block.settings, &parent.settings);
             directives::relay::merge(&mut block.settings, &parent.settings);
             directives::secure_link::merge(&mut block.settings, &parent.settings);
             directives::real_ip::merge(block, Some(parent));

@@ -1,6 +1,7 @@
 //! What loads each directive that is evaluated. Its place and its count are checked before.
 
 use ngxvar_conf::Directive;
+use ngxvar_conf::compile::Recipe;
 
 use super::{Loading, Outcome};
 use crate::Protocol;
@@ -8,9 +9,9 @@ use crate::directives::access::{self, address, limit_except};
 use crate::directives::secure_link::Part;
 use crate::directives::setting::{bytes, count, names, switch, template, text, time};
 use crate::directives::{
-    access_log, auth, client, echo, error_page, files, gateway, headers, listen, location, proxy,
-    proxy_redirect, real_ip, referer, relay, rewrite, root, script, secure_link, server, try_files,
-    upstream,
+    access_log, auth, client, echo, error_page, files, gateway, headers, listen, location,
+    more_headers, proxy, proxy_redirect, real_ip, referer, relay, rewrite, root, script,
+    secure_link, server, try_files, upstream,
 };
 
 pub(super) type Load = fn(&mut Loading<'_>, &Directive<'_>) -> Outcome;
@@ -64,6 +65,10 @@ static BY_NAME: &[(&str, Load)] = &[
     ("map", define),
     ("max_headers", |l, d| count(d, &mut l.settings().max_headers)),
     ("merge_slashes", |l, d| switch(d, &mut l.settings().merge_slashes)),
+    ("more_clear_headers", more_headers::load),
+    ("more_clear_input_headers", more_headers::load),
+    ("more_set_headers", more_headers::load),
+    ("more_set_input_headers", more_headers::load),
     ("port_in_redirect", |l, d| switch(d, &mut l.settings().port_in_redirect)),
     ("proxy_cache", |l, d| template(l, d, |it| &mut it.proxy_cache)),
     ("proxy_cache_convert_head", |l, d| switch(d, &mut l.settings().proxy_cache_convert_head)),
@@ -120,7 +125,8 @@ static BY_ENDING: &[(&str, Load)] = &[
 pub(super) fn find(name: &str) -> Option<Load> {
     let among =
         |rows: &[(&str, Load)], name| rows.iter().find(|row| row.0 == name).map(|row| row.1);
-    among(BY_NAME, name).or_else(|| among(BY_ENDING, name.split_once('_')?.1))
+    let by_recipe = Recipe::find(name.as_bytes()).map(|_| script::load_set as Load);
+    among(BY_NAME, name).or(by_recipe).or_else(|| among(BY_ENDING, name.split_once('_')?.1))
 }
 
 fn define(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {

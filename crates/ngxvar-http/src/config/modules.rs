@@ -41,7 +41,6 @@ const IGNORED: &[&str] = &[
     "lua_*",
     "mail",
     "modsecurity_*",
-    "more_*_headers",
     "passenger_*",
     "stream",
 ];

@@ -17,6 +17,7 @@ use crate::directives::access::address::AddressRules;
 use crate::directives::access::guard::Guard;
 use crate::directives::access::limit_except::LimitExcept;
 use crate::directives::client::LargeBuffers;
+use crate::directives::more_headers::HeaderEdit;
 use crate::directives::real_ip::RealIpRules;
 use crate::directives::referer::Referers;
 use crate::directives::relay::Relays;
@@ -133,6 +134,8 @@ settings!(Settings {
     server_name_in_redirect: Switch,
     add_headers: List<AddHeader>,
     add_header_inherit: HeaderInheritance,
+    output_edits: List<HeaderEdit>,
+    input_edits: List<HeaderEdit>,
     auth_request: (Option<Text>, Origin),
     auth_request_sets: List<Assignment>,
     commands: List<Command>,

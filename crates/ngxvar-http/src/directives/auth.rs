@@ -23,7 +23,7 @@ pub(crate) fn load_set(loading: &mut Loading<'_>, directive: &Directive<'_>) -> 
     let name = variable_name(&args[0])?.to_ascii_lowercase();
     let target = loading.compiler.build(&args[0], |builder| builder.declare_unset_word(&name))?;
     let value = loading.compiler.template(&args[1])?;
-    push(&mut loading.settings().auth_request_sets, Assignment { name, target, value });
+    push(&mut loading.settings().auth_request_sets, Assignment::plain(name, target, value));
     Ok(())
 }
 

@@ -209,7 +209,7 @@ impl Run<'_> {
             return Ok(self.redirect_to_slash());
         }
         Ok(if id == self.server().block {
-            Phase::Access(Check::Start)
+            self.edit_request().map(|()| Phase::Access(Check::Start))?
         } else {
             Phase::LocationScript
         })

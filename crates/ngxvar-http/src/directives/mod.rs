@@ -12,6 +12,7 @@ pub(crate) mod gateway;
 pub(crate) mod headers;
 pub(crate) mod listen;
 pub(crate) mod location;
+pub(crate) mod more_headers;
 pub(crate) mod proxy;
 pub(crate) mod proxy_redirect;
 pub(crate) mod real_ip;

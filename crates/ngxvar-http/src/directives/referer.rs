@@ -9,7 +9,7 @@ use ngxvar_request::internal::Added;
 
 use super::server::Name;
 use crate::builtins::Rows;
-use crate::config::{BlockId, Loading, Outcome, ServerId, Text};
+use crate::config::{BlockId, Loading, Outcome, ServerId, Settings, Text};
 
 /// Anything shorter is no URL to nginx.
 const SHORTEST_URL: usize = "http://i.ru".len();
@@ -64,6 +64,19 @@ pub(super) fn finish(loading: &mut Loading<'_>, server: ServerId, first: BlockId
         {
             let error = Diagnostic::new(Severity::Error, Code::INVALID_DIRECTIVE, message);
             loading.compiler.report(error.at(&loading.site.sources, origin));
+        }
+    }
+}
+
+/// A block that has a list of its own still takes its parent's regexes, if it has none.
+pub(crate) fn merge(own: &mut Settings, parent: &Settings) {
+    let (Some(own), Some(parent)) = (&mut own.referers, &parent.referers) else { return };
+    let own = Arc::make_mut(own);
+    for (own, parent) in
+        [(&mut own.regexes, &parent.regexes), (&mut own.host_regexes, &parent.host_regexes)]
+    {
+        if own.is_empty() {
+            own.clone_from(parent);
         }
     }
 }

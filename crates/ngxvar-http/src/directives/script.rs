@@ -79,7 +79,7 @@ fn append(site: &Site, id: BlockId, script: &mut Script<Http>) {
     for Statement { origin, action } in &site.block(id).statements {
         script.at(*origin);
         match action {
-            Action::Set(set) => script.set(set.target, set.value.clone()),
+            Action::Set(set) => set.add_to(script),
             Action::Return(Return { code, text }) => script.exit_return(*code, text.clone()),
             Action::Break => script.exit_break(),
             Action::Rewrite(rewrite) => {
@@ -156,13 +156,15 @@ impl Run<'_> {
         if let Some(phase) = self.guard_script(guard::Script::Location)? {
             return Ok(phase);
         }
-        match self.run_script()? {
-            Some(phase) => Ok(phase),
-            None if self.request.current.route.needs_location => {
-                Ok(self.count_redirect(Phase::FindLocation))
-            }
-            None => Ok(Phase::Access(Check::Start)),
+        if let Some(phase) = self.run_script()? {
+            return Ok(phase);
         }
+        self.edit_request()?;
+        Ok(if self.request.current.route.needs_location {
+            self.count_redirect(Phase::FindLocation)
+        } else {
+            Phase::Access(Check::Start)
+        })
     }
 
     /// `None` if the script gave no answer.

@@ -160,7 +160,7 @@ impl Run<'_> {
     pub(super) fn copy_header(&mut self, name: &[u8], value: &[u8]) {
         let answer = &mut self.request.current.answer;
         match &*name.to_ascii_lowercase() {
-            b"content-type" => answer.content_type = Some(value.to_vec()),
+            b"content-type" => answer.set_content_type(Some(value.to_vec())),
             b"content-length" => answer.content_length = number(value),
             _ => answer.headers.append(name, value),
         }

@@ -15,7 +15,7 @@ pub use error::{ExchangeError, ExchangeLimit};
 use http::StatusCode;
 use ngxvar::Scope;
 use ngxvar_conf::HostDirective;
-pub(crate) use respond::{check_headers, is_redirect};
+pub(crate) use respond::{check_header, check_headers, is_redirect};
 use run::State;
 pub(crate) use run::{Next, Phase, Role, Run, Task};
 pub use step::{

@@ -18,7 +18,7 @@ pub(crate) fn check_headers(headers: &Headers) -> Result<(), ExchangeError> {
     headers.iter().try_for_each(|(name, value)| check_header(name, value))
 }
 
-fn check_header(name: &[u8], value: &[u8]) -> Result<(), ExchangeError> {
+pub(crate) fn check_header(name: &[u8], value: &[u8]) -> Result<(), ExchangeError> {
     if breaks_a_line(name) || breaks_a_line(value) {
         return Err(ExchangeError::unsafe_text(format_args!(
             "CR, LF or NUL would enter the header {}",
@@ -40,6 +40,7 @@ impl Run<'_> {
             return Ok(());
         }
         if self.state.faults < 3 {
+            self.edit_response(status)?;
             self.add_headers(status)?;
         }
         self.state.task.is_head_only |= matches!(status, 204 | 304);

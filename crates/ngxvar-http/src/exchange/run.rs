@@ -93,7 +93,8 @@ pub(crate) struct State {
     pub(crate) reply: Option<Reply>,
     /// Stands until the host allows the request.
     pub(crate) refusal: Option<(StatusCode, Headers)>,
-    /// What `satisfy any` ends with unless a later rule allows the request.
+    /// What `satisfy any` ends with unless a later rule allows the request. As in nginx, it outlives
+    /// an `error_page`.
     pub(crate) access_refusal: Option<u16>,
     /// What the host is asked after `allow` and `deny`.
     pub(crate) proof_rules: Vec<AccessRule>,

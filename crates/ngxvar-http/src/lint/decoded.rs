@@ -1,11 +1,25 @@
 //! Which values may hold percent-decoded text from the client.
 
+use std::sync::Arc;
+
 use ngxvar::{Engine, Reference, Regex};
+use ngxvar_conf::compile::Gives;
 
 use crate::Http;
 
 pub(super) fn is_path(name: &str) -> bool {
     matches!(name, "uri" | "document_uri" | "echo_request_uri")
+}
+
+/// The last filter that encodes or decodes decides.
+pub(super) fn effect_of(filters: &[Arc<[u8]>]) -> Gives {
+    let effect = |spelling: &Arc<[u8]>| match spelling.split(|&byte| byte == b':').next()? {
+        b"urldecode" => Some(Gives::Decoded),
+        b"urlencode" | b"hex" | b"base64" | b"base64url" | b"md5" | b"sha1" | b"sha256"
+        | b"mask_ip" | b"time" | b"json" | b"number" => Some(Gives::Encoded),
+        _ => None,
+    };
+    filters.iter().rev().find_map(effect).unwrap_or(Gives::ItsInput)
 }
 
 /// Whether a map hands on the path, or a piece of it that may be anything.
@@ -15,7 +29,8 @@ pub(super) fn map_passes_path(engine: &Engine<Http>, name: &str) -> bool {
     map.values().iter().any(|value| {
         let own_regex =
             map.regexes().iter().find(|regex| reads_path && regex.origin() == value.origin());
-        value.references().any(|read| match read {
+        value.filtered_references().any(|(read, filters)| match read {
+            _ if effect_of(filters) == Gives::Encoded => false,
             Reference::Variable(name) => {
                 is_path(name)
                     || own_regex.is_some_and(|regex| open_names(regex).any(|open| open == name))

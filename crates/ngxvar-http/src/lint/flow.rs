@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::rc::Rc;
 
 use ngxvar::{Flags, Origin, Reference, Regex, Template};
-use ngxvar_conf::compile::Assignment;
+use ngxvar_conf::compile::{Assignment, Gives};
 
 use super::definitions::{inputs, is_table};
 use super::{
@@ -179,16 +179,22 @@ impl<'c> Flow<'c> {
         escapes_captures: bool,
         findings: &Findings<'c>,
     ) -> Option<String> {
-        template.references().find_map(|reference| match (reference, self.captures) {
-            (Reference::Variable(name), _) if self.is_decoded(name, findings) => {
-                Some(format!("${name}"))
+        template.filtered_references().find_map(|(reference, filters)| {
+            match (reference, self.captures) {
+                _ if decoded::effect_of(filters) == Gives::Encoded => None,
+                (Reference::Variable(name), _) if decoded::effect_of(filters) == Gives::Decoded => {
+                    Some(format!("${name}"))
+                }
+                (Reference::Variable(name), _) if self.is_decoded(name, findings) => {
+                    Some(format!("${name}"))
+                }
+                (Reference::Capture(number), Some(Captures { regex, is_decoded: true, .. }))
+                    if !escapes_captures =>
+                {
+                    decoded::is_open(regex, number.into()).then(|| format!("${number}"))
+                }
+                _ => None,
             }
-            (Reference::Capture(number), Some(Captures { regex, is_decoded: true, .. }))
-                if !escapes_captures =>
-            {
-                decoded::is_open(regex, number.into()).then(|| format!("${number}"))
-            }
-            _ => None,
         })
     }
 
@@ -204,8 +210,13 @@ impl<'c> Flow<'c> {
     }
 
     pub(super) fn set(&mut self, set: &'c Assignment, findings: &mut Findings<'c>) {
-        self.read(&set.value, findings);
-        if self.decoded_part(&set.value, true, findings).is_some() {
+        set.operands().for_each(|operand| self.read(operand, findings));
+        let is_decoded = match set.recipe.map(|recipe| recipe.gives) {
+            Some(Gives::Encoded) => false,
+            Some(Gives::Decoded) => set.value.as_constant().is_none(),
+            _ => set.operands().any(|operand| self.decoded_part(operand, true, findings).is_some()),
+        };
+        if is_decoded {
             self.decoded.insert(&set.name);
         } else {
             self.decoded.remove(&*set.name);

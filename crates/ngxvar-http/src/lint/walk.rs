@@ -7,7 +7,8 @@ use ngxvar_conf::compile::{Check, Return, Test};
 
 use super::Findings;
 use super::flow::{Change, Flow};
-use crate::config::{Block, BlockId, BlockKind, Handler, Server, Site, items};
+use crate::config::{Block, BlockId, BlockKind, Handler, List, Server, Site, items};
+use crate::directives::more_headers::HeaderEdit;
 use crate::directives::rewrite::{Flag, Rewrite};
 use crate::directives::script::Action;
 use crate::directives::try_files::Fallback;
@@ -181,6 +182,7 @@ impl<'c> Walk<'_, 'c> {
 
     fn content(&mut self, id: BlockId, flow: &mut Flow<'c>) {
         let block = self.site.block(id);
+        self.edits(&block.settings.input_edits, flow);
         flow.not_yet_set = &[];
         self.auth(block, flow);
         if let Some(try_files) = &block.try_files {
@@ -214,6 +216,12 @@ impl<'c> Walk<'_, 'c> {
         self.response(id, flow);
     }
 
+    fn edits(&mut self, edits: &'c Option<List<HeaderEdit>>, flow: &mut Flow<'c>) {
+        for (_, value) in items(edits).iter().flat_map(|edit| &edit.lines) {
+            flow.emit(value, "a header", false, self.findings);
+        }
+    }
+
     fn auth(&mut self, block: &'c Block, flow: &mut Flow<'c>) {
         if let (Some((Some(uri), origin)), false) =
             (&block.settings.auth_request, flow.is_subrequest())
@@ -243,6 +251,7 @@ impl<'c> Walk<'_, 'c> {
         for target in items(&settings.error_pages).iter().map(|page| &page.target).filter(leaves) {
             flow.clone().emit(target, "a redirect", false, self.findings);
         }
+        self.edits(&settings.output_edits, flow);
         items(&settings.add_headers)
             .iter()
             .for_each(|header| flow.emit(&header.value, "a header", false, self.findings));

@@ -70,10 +70,29 @@ pub(crate) struct Answer {
     /// Redirects that `error_page` caught, which nginx sends beside an upstream's own.
     pub(crate) displaced_locations: Vec<Vec<u8>>,
     pub(crate) content_type: Option<Vec<u8>>,
+    /// Where a charset that came with that type starts.
+    pub(crate) charset_start: Option<usize>,
     pub(crate) content_length: Option<u64>,
 }
 
 impl Answer {
+    /// Takes a type from an upstream or a header edit, in which nginx looks for a charset.
+    pub(crate) fn set_content_type(&mut self, value: Option<Vec<u8>>) {
+        let is_charset = |rest: &[u8]| {
+            rest.trim_ascii_start().get(..8).is_some_and(|it| it.eq_ignore_ascii_case(b"charset="))
+        };
+        self.charset_start = value.as_deref().and_then(|value| {
+            memchr::memchr_iter(b';', value).find(|&at| is_charset(&value[at + 1..]))
+        });
+        self.content_type = value;
+    }
+
+    /// The type without such a charset.
+    pub(crate) fn bare_type(&self) -> Option<&[u8]> {
+        let whole = self.content_type.as_deref()?;
+        whole.get(..self.charset_start.unwrap_or(whole.len()))
+    }
+
     pub(crate) fn locations(&self) -> impl Iterator<Item = &Vec<u8>> {
         self.displaced_locations.iter().chain(&self.location)
     }

@@ -27,8 +27,9 @@ pub use reply::Reply;
 use short::Short;
 
 use crate::config::{Block, ServerId, Site};
+use crate::exchange::check_header;
 use crate::trace::Recorder;
-use crate::{BadRequest, Connection, Headers};
+use crate::{BadRequest, Connection, ExchangeError, Headers};
 
 /// A checked request, its connection, and its response once there is one. It borrows nothing.
 ///
@@ -202,6 +203,23 @@ impl Request {
         self.has_odd_names |= !HeaderNames::Plain.allow(name);
         self.headers.remove(name);
         self.headers.append(name, value);
+        Ok(())
+    }
+
+    /// Takes the headers as a config has edited them, by giving `name` that `value`.
+    pub(crate) fn replace_headers(
+        &mut self,
+        headers: Headers,
+        name: &[u8],
+        value: &[u8],
+    ) -> Result<(), ExchangeError> {
+        check_header(name, value)?;
+        if name.eq_ignore_ascii_case(b"host") {
+            let named = (!value.is_empty()).then(|| Authority::of_header(value)).transpose();
+            self.authority = named.map_err(ExchangeError::unanswerable)?.map(NamedHost::from);
+        }
+        self.has_odd_names |= !HeaderNames::Plain.allow(name);
+        self.headers = headers;
         Ok(())
     }
 

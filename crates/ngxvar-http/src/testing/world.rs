@@ -41,6 +41,7 @@ impl Environment for World {
     fn file_kind(&self, path: &Path) -> FileKind {
         let names_a_folder = path.as_os_str().as_encoded_bytes().ends_with(b"/");
         match self.files.get(path) {
+            _ if path.as_os_str().is_empty() => FileKind::Missing,
             Some(_) if names_a_folder => FileKind::Missing,
             Some(content) => FileKind::File(content.len() as u64),
             None if self.files.list(path).is_ok() => FileKind::Folder,

@@ -53,6 +53,8 @@ pub enum TraceKind {
     Access,
     /// A filter shaped the value before it.
     Filter,
+    /// A header or a parameter was set, skipped or dropped.
+    Header,
 }
 
 impl fmt::Display for TraceKind {

@@ -4,6 +4,7 @@ use std::sync::Once;
 
 use http::{Extensions, HeaderName, header};
 use ngxvar::{Builder, Dialect, Escape, Flags};
+use ngxvar_conf::compile::Recipe;
 use ngxvar_conf::{Block, Code, Diagnostic, LoadError, Loader, Parser, Severity, Tree};
 
 use super::reads::Reads;
@@ -308,9 +309,13 @@ impl ObserveBuilder {
 
 fn refuse_statements(mut block: Block<'_>) -> Result<(), Diagnostic> {
     block.try_for_each(|directive| match directive.name().bytes() {
-        b"set" | b"if" | b"return" | b"break" => Err(directive
-            .error(format_args!("a layer that observes runs no `{}`", directive.name()))
-            .with_help("compute the value with a `map`")),
+        name if matches!(name, b"set" | b"if" | b"return" | b"break")
+            || Recipe::find(name).is_some() =>
+        {
+            Err(directive
+                .error(format_args!("a layer that observes runs no `{}`", directive.name()))
+                .with_help("compute the value with a `map` or a filter"))
+        }
         b"http" => directive.block().map_or(Ok(()), refuse_statements),
         _ => Ok(()),
     })

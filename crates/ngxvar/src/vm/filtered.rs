@@ -42,7 +42,11 @@ impl<H: Host> Machine<'_, H> {
             };
             first.get_or_insert(error);
             self.state.out.truncate(start);
-            finish(&mut self, Found::No)?;
+            // A request that has run out of work is still logged.
+            let spent = std::mem::take(&mut self.state.work);
+            let finished = finish(&mut self, Found::No);
+            self.state.work += spent;
+            finished?;
         }
         Ok(())
     }

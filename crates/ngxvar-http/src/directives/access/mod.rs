@@ -93,7 +93,6 @@ impl Run<'_> {
         self.find_real_client();
         let rules = self.due_rules(Stage::Access)?;
         if self.is_main() {
-            self.state.access_refusal = None;
             if is_proof(&rules) {
                 self.state.proof_rules = rules;
                 return Ok(Phase::Access(Check::Address));
@@ -114,6 +113,7 @@ impl Run<'_> {
         match (verdict, self.block().settings.satisfy) {
             (Verdict::Allowed, Some(Satisfy::Any)) => {
                 self.request.current.answer.headers.remove("www-authenticate");
+                self.state.access_refusal = None;
                 return Phase::TryFiles;
             }
             (Verdict::Refused(status @ (UNAUTHORIZED | FORBIDDEN)), Some(Satisfy::Any)) => {
