@@ -5,11 +5,14 @@ use std::time::SystemTime;
 use ngxvar::{Builder, Escape, Flags, Limit, Limits};
 use ngxvar_conf::{Block, MemoryFiles, ParseLimit, Parser};
 use ngxvar_http::testing::{Outcome, Probe, header_lines};
-use ngxvar_http::{Config, ConfigBuilder, Connection, ExchangeLimit, Http, Request, RequestHead};
+use ngxvar_http::{
+    Config, ConfigBuilder, Connection, ExchangeLimit, Http, LogFormat, Request, RequestHead,
+};
 
 /// A template is refused with a range inside it, or renders as its references say.
 pub fn template(text: &[u8]) {
-    let mut builder = Builder::<()>::new();
+    filters(text);
+    let mut builder = Builder::<()>::with_limits(small_limits());
     let template = match builder.template(text) {
         Ok(template) => template,
         Err(error) => {
@@ -22,14 +25,52 @@ pub fn template(text: &[u8]) {
     for name in template.variables() {
         builder.field(name, Flags::NONE, |()| Some("\n")).expect("a name from a template is sound");
     }
-    let mut scope = builder.build().expect("every name is defined").scope();
-    let (plain, mut escaped) = (scope.render_vec(&template, &()).expect("it renders"), Vec::new());
-    scope.render_escaped(&template, &(), Escape::Json, &mut escaped).expect("it renders");
-    let reads =
-        template.references().filter(|read| matches!(read, ngxvar::Reference::Variable(_))).count();
-    assert_eq!(escaped.len(), plain.len() + reads);
-    assert!(!plain.contains(&b'$'));
+    let mut scope = match builder.build() {
+        Ok(engine) => engine.scope(),
+        Err(error) => {
+            let follows_a_bar = |range: std::ops::Range<usize>| text[..range.start].ends_with(b"|");
+            return assert!(error.errors().iter().all(|it| it.range().is_some_and(follows_a_bar)));
+        }
+    };
+    let (Ok(plain), mut escaped) = (scope.render_vec(&template, &()), Vec::new()) else {
+        return assert!(text.contains(&b'|'), "only filters can reach a limit");
+    };
+    let is_escaped = scope.render_escaped(&template, &(), Escape::Json, &mut escaped).is_ok();
+    let newlines = |text: &[u8]| text.iter().filter(|&&byte| byte == b'\n').count();
+    assert!(newlines(&escaped) <= newlines(text));
     assert_eq!(template.as_constant().is_some(), !text.contains(&b'$'));
+    if !template.listing().contains(" filter ") {
+        let is_variable =
+            |read: &ngxvar::Reference<'_>| matches!(read, ngxvar::Reference::Variable(_));
+        assert!(is_escaped);
+        assert_eq!(escaped.len(), plain.len() + template.references().filter(is_variable).count());
+        let dollars = text.windows(4).filter(|it| it == b"${$}").count();
+        assert_eq!(plain.iter().filter(|&&byte| byte == b'$').count(), dollars);
+    }
+}
+
+/// The input is filters, and after a newline a value. Whatever they make of it can be JSON.
+pub fn filters(input: &[u8]) {
+    let mut parts = input.splitn(2, |&byte| byte == b'\n');
+    let [filters, value] = std::array::from_fn(|_| parts.next().unwrap_or_default());
+    let mut builder = Builder::<()>::with_limits(small_limits());
+    let var = builder.declare("v").expect("the name is free");
+    let fields =
+        ["}", "|number}", "}$v"].map(|end| (end, [b"${v|", filters, end.as_bytes()].concat()));
+    let Ok(format) = LogFormat::json(&mut builder, fields) else { return };
+    let (Ok(mut scope), mut line) = (builder.build().map(|it| it.scope()), Vec::new()) else {
+        return;
+    };
+    let _ = scope.set(var, value, &mut ());
+    let _ = format.append(&mut scope, &(), &mut line);
+    assert!(serde_json::from_slice::<serde_json::Value>(&line).is_ok(), "{}", line.escape_ascii());
+}
+
+fn small_limits() -> Limits {
+    Limits::default()
+        .with_limit(Limit::RequestBytes, 1 << 16)
+        .with_limit(Limit::EvaluationWork, 2000)
+        .with_limit(Limit::RegexEffort, 2000)
 }
 
 fn parser(text: &[u8]) -> Parser {
@@ -105,13 +146,9 @@ pub fn evaluation(input: &[u8]) {
     let mut parts = input.splitn(3, |&byte| byte == b'\n');
     let [target, header, text] = std::array::from_fn(|_| parts.next().unwrap_or_default());
     let Ok(tree) = parser(b"").parse_text("main.conf", text) else { return };
-    let limits = Limits::default()
-        .with_limit(Limit::RequestBytes, 1 << 16)
-        .with_limit(Limit::EvaluationWork, 2000)
-        .with_limit(Limit::RegexEffort, 2000);
-    let builder = ConfigBuilder::with_variables(Http::builder_with_limits(limits))
+    let builder = ConfigBuilder::with_variables(Http::builder_with_limits(small_limits()))
         .with_limit(ExchangeLimit::Subrequests, 60);
-    let Ok(config) = builder.ignore_access_rules().load(&tree) else { return };
+    let Ok(config) = builder.ignore_access_rules().extensions().load(&tree) else { return };
     let (name, value) = header.split_at(header.iter().position(|&byte| byte == b':').unwrap_or(0));
     let probe = Probe::get(target).file("html/index.html", "index");
     exchange(&config, if name.is_empty() { probe } else { probe.header(name, &value[1..]) });

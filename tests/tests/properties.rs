@@ -26,6 +26,17 @@ fn any_template_is_refused_or_renders() {
 }
 
 #[test]
+fn any_filters_are_refused_or_give_json() {
+    let pieces = b"!lower|!hex|!json|!json:bare|!number|!sort|!first:|!drop:a|!redact:a|!time:%|!mask_ip|!urldecode|!default:|\
+        1|c|*|,|\\|}|\n|\na=1&|%e2|\xff|\"|::1|${a|${1|${$}";
+    for mut text in strings(pieces, 30_000) {
+        text.iter_mut().filter(|byte| **byte == b'!').for_each(|byte| *byte = b'|');
+        invariants::template(&[b"${a", &text[..], b"}"].concat());
+        invariants::filters(&[b"trim", &text[..]].concat());
+    }
+}
+
+#[test]
 fn any_config_is_refused_or_parses() {
     let pieces = b"a|a | {|}|;|;|\"|'|\\|#|\n|\r\n|$|(|)|\xe9|include d/*;|include d/b.conf;|x_by_lua_block {|--|[[|]]";
     strings(pieces, 20_000).for_each(|text| invariants::config(&text));

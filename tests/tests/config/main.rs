@@ -1,6 +1,7 @@
 //! The config language, and what the loaders make of it.
 
 mod diagnostics;
+mod extensions;
 mod loader;
 mod slips;
 mod stock;

@@ -3,10 +3,12 @@
 mod caching;
 mod computed;
 mod errors;
+mod filters;
 mod reference;
 mod regexes;
 mod registry;
 mod rendering;
+mod tracked;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -2,6 +2,7 @@
 
 mod borrowed;
 mod changes;
+mod json_log;
 mod real_ip;
 mod same_answers;
 
