@@ -27,6 +27,10 @@ mod manual {
     struct Caching;
     #[doc = include_str!("../../docs/embedding.md")]
     struct Embedding;
+    #[doc = include_str!("../../docs/filters.md")]
+    struct Filters;
+    #[doc = include_str!("../../docs/recipes.md")]
+    struct Recipes;
     #[doc = include_str!("../../docs/library.md")]
     struct Library;
     #[doc = include_str!("../../docs/limits.md")]

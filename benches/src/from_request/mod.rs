@@ -2,6 +2,7 @@
 //! on in each round, and checks its result.
 
 mod exchange;
+mod filtered;
 mod key;
 mod log;
 mod service;
@@ -33,7 +34,7 @@ fn connection() -> Connection {
 }
 
 pub fn rows() -> Result<Vec<Row>> {
-    Ok([key::rows()?, log::rows()?, service::rows()?, exchange::rows()?]
+    Ok([key::rows()?, filtered::rows()?, log::rows()?, service::rows()?, exchange::rows()?]
         .into_iter()
         .flatten()
         .collect())
