@@ -90,9 +90,14 @@ impl LogFormat {
         scope: &'s mut Scope<H>,
         request: &H::Context<'_>,
     ) -> (&'s [u8], Option<Error>) {
-        scope
-            .render_line(&self.template, request, self.escape)
-            .unwrap_or_else(|error| (self.lost_line, Some(error)))
+        match scope.render_line(&self.template, request, self.escape) {
+            // With no value to fail, it was the text that did not fit.
+            Ok((_, Some(error))) if self.template.references().next().is_none() => {
+                (self.lost_line, Some(error))
+            }
+            Ok(rendered) => rendered,
+            Err(error) => (self.lost_line, Some(error)),
+        }
     }
 
     /// Appends a line and its newline to `out`.

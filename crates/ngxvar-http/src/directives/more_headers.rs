@@ -72,12 +72,13 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
 
 fn split_line<'w>(word: &'w Word<'_>) -> Result<(&'w [u8], &'w [u8]), Diagnostic> {
     let line = word.bytes().trim_ascii_start();
-    let end = line.iter().position(|&byte| byte == b':' || byte.is_ascii_whitespace());
+    let separates = |byte: &u8| *byte == b':' || byte.is_ascii_whitespace();
+    let end = line.iter().position(separates);
     let (name, rest) = line.split_at(end.unwrap_or(line.len()));
     if name.is_empty() {
         return Err(word.error(format_args!("`{word}` is not a header such as `Name: value`")));
     }
-    Ok((name, rest.get(1..).unwrap_or_default().trim_ascii_start()))
+    Ok((name, &rest[rest.iter().take_while(|byte| separates(byte)).count()..]))
 }
 
 /// Unlike nginx's own lists, these add to their parent's.
