@@ -17,6 +17,8 @@ pub enum Severity {
     Error,
     /// The config loads, but may not do what its author meant.
     Warning,
+    /// Nothing is wrong, but the reader may want to know. No list of warnings holds one.
+    Note,
 }
 
 impl fmt::Display for Severity {
@@ -24,6 +26,7 @@ impl fmt::Display for Severity {
         f.pad(match self {
             Self::Error => "error",
             Self::Warning => "warning",
+            Self::Note => "note",
         })
     }
 }
@@ -49,6 +52,12 @@ impl Code {
     pub const IGNORED_DIRECTIVE: Self = Self("ignored-directive");
     /// Neither nginx nor a module that ngxvar has heard of has a directive of that name.
     pub const UNKNOWN_DIRECTIVE: Self = Self("unknown-directive");
+    /// A file was left out of a config that is away from its server.
+    pub const MISSING_INCLUDE: Self = Self("missing-include");
+    /// The pattern of an `include` names no file.
+    pub const EMPTY_INCLUDE: Self = Self("empty-include");
+    /// Something was guessed for a config that is away from its server.
+    pub const GUESS: Self = Self("guess");
 
     /// A name for a host's own kind of diagnostic.
     pub const fn new(name: &'static str) -> Self {
@@ -89,6 +98,7 @@ struct Details {
     code: Code,
     message: String,
     help: Option<String>,
+    origin: Option<Origin>,
     excerpt: Option<Excerpt>,
     related: Vec<(String, Excerpt)>,
 }
@@ -102,6 +112,7 @@ impl Diagnostic {
             code,
             message,
             help: None,
+            origin: None,
             excerpt: None,
             related: Vec::new(),
         }))
@@ -109,7 +120,8 @@ impl Diagnostic {
 
     /// Points at the word that starts at `origin`.
     #[must_use]
-    pub fn at(self, sources: &Sources, origin: Origin) -> Self {
+    pub fn at(mut self, sources: &Sources, origin: Origin) -> Self {
+        self.0.origin = Some(origin);
         self.with_excerpt(sources.word_excerpt(origin))
     }
 
@@ -140,7 +152,13 @@ impl Diagnostic {
         self
     }
 
-    /// Error or warning.
+    /// The word that [`at`](Self::at) was given.
+    #[doc(hidden)]
+    pub fn origin(&self) -> Option<Origin> {
+        self.0.origin
+    }
+
+    /// Error, warning or note.
     pub fn severity(&self) -> Severity {
         self.0.severity
     }

@@ -39,6 +39,15 @@ impl Sources {
     }
 
     pub(crate) fn explain(&self, error: &CompileError, origin: Option<Origin>) -> Diagnostic {
+        self.explain_as(Severity::Error, error, origin)
+    }
+
+    pub(crate) fn explain_as(
+        &self,
+        severity: Severity,
+        error: &CompileError,
+        origin: Option<Origin>,
+    ) -> Diagnostic {
         let (code, suggestion) = match error.kind() {
             CompileErrorKind::UnknownVariable { suggestion, .. } => {
                 (Code::UNKNOWN_VARIABLE, suggestion.as_ref())
@@ -55,11 +64,18 @@ impl Sources {
         let excerpt = origin
             .and_then(|origin| self.blame(error, origin).or_else(|| self.word_excerpt(origin)));
         let excerpt = excerpt.or_else(|| Excerpt::of_template(error.text()?, error.range()?));
-        let diagnostic = Diagnostic::new(Severity::Error, code, error.kind()).with_excerpt(excerpt);
+        let diagnostic = Diagnostic::new(severity, code, error.kind()).with_excerpt(excerpt);
         match (suggestion, error.kind()) {
             (_, CompileErrorKind::Extension) => diagnostic.with_help(EXTENSIONS),
             _ if has_placeholder(&diagnostic) => diagnostic.with_help(ENVSUBST),
-            (Some(name), _) => diagnostic.with_help(format_args!("did you mean `{name}`?")),
+            // Braces are the less likely cause where the rest starts a new word.
+            (Some(name), _) if !name.contains("}_") => {
+                diagnostic.with_help(format_args!("did you mean `{name}`?"))
+            }
+            (Some(name), _) if !name.starts_with("${connection}") => {
+                diagnostic.with_help(format_args!("{ELSEWHERE}; or did you mean `{name}`?"))
+            }
+            (_, CompileErrorKind::UnknownVariable { .. }) => diagnostic.with_help(ELSEWHERE),
             (_, CompileErrorKind::MissingName) => diagnostic.with_help(LITERAL_DOLLAR),
             _ => diagnostic,
         }
@@ -89,8 +105,11 @@ impl Sources {
     }
 }
 
-pub(crate) const ENVSUBST: &str =
-    "this looks like an environment variable; nginx does not expand those, so run `envsubst` first";
+pub(crate) const ENVSUBST: &str = "this looks like an environment variable; nginx does not expand those, \
+    so run `envsubst` first, or give it with `--env NAME=VALUE`";
+pub(crate) const AWAY: &str = "if the config is away from its server, load it with `--standalone`, or map a folder with `--path FROM=TO`";
+const ELSEWHERE: &str = "a `map` in another file, or a module, usually defines such a name; \
+    give it with `--var NAME=VALUE`, or load with `--standalone`";
 pub(crate) const EXTENSIONS: &str = "turn them on with `--extensions`, `extensions = true` in a test case, or the host's `extensions()`";
 const LITERAL_DOLLAR: &str = "for a literal dollar, define `geo $dollar { default \"$\"; }`";
 

@@ -84,7 +84,7 @@ impl FileSource for MemoryFiles {
     }
 }
 
-fn resolve_dots(path: &Path) -> PathBuf {
+pub(crate) fn resolve_dots(path: &Path) -> PathBuf {
     let mut resolved = PathBuf::new();
     for component in path.components() {
         match component {

@@ -30,6 +30,7 @@ mod loader;
 mod parse;
 mod sources;
 mod tree;
+mod whereabouts;
 
 pub use diagnostic::{Code, Diagnostic, LoadError, Severity};
 pub use files::{DiskFiles, FileSource, MemoryFiles};
@@ -38,3 +39,5 @@ pub use ngxvar;
 pub use parse::{ParseLimit, Parser};
 pub use sources::{Excerpt, Position, Sources};
 pub use tree::{Block, Directive, Tree, Word};
+#[doc(hidden)]
+pub use whereabouts::Whereabouts;

@@ -72,7 +72,7 @@ impl<H: Host> Loader<H> {
         tree: &Tree,
         extension: &mut dyn Extension<H>,
     ) -> Result<Loaded<H>, LoadError> {
-        let compiler = Compiler::new(self.builder, tree.sources(), self.dialect);
+        let compiler = Compiler::new(self.builder, tree, self.dialect);
         let mut pass = Pass { compiler, known: self.known, directives: Vec::new(), extension };
         let mut script = Script::new();
         pass.block(tree.root(), Level::Top, &mut script);
@@ -171,7 +171,7 @@ impl<H: Host> Pass<'_, H> {
             return self.compiler.ignore(
                 directive,
                 "is not evaluated by this host",
-                "check the spelling, or remove it",
+                "it has no effect here; check the spelling if it should have one",
             );
         };
         self.directives.push(found);

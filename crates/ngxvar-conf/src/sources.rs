@@ -58,7 +58,7 @@ impl Sources {
     }
 
     /// Every file that was read, the main one first. A host can watch these to reload.
-    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+    pub fn paths(&self) -> impl ExactSizeIterator<Item = &Path> {
         self.0.iter().map(|file| &*file.path)
     }
 

@@ -10,7 +10,7 @@ use ngxvar::{Origin, Printable};
 use crate::explain::{ENVSUBST, has_placeholder};
 use crate::parse::{raw_offset, unescape};
 use crate::sources::File;
-use crate::{Code, Diagnostic, Excerpt, Severity, Sources};
+use crate::{Code, Diagnostic, Excerpt, Severity, Sources, Whereabouts};
 
 pub(crate) struct Node {
     pub(crate) origin: Origin,
@@ -30,6 +30,8 @@ pub(crate) struct Node {
 pub struct Tree {
     pub(crate) sources: Sources,
     pub(crate) nodes: Vec<Node>,
+    pub(crate) remarks: Vec<Diagnostic>,
+    pub(crate) whereabouts: Whereabouts,
 }
 
 impl Tree {
@@ -41,6 +43,17 @@ impl Tree {
     /// The files that it was read from.
     pub fn sources(&self) -> &Sources {
         &self.sources
+    }
+
+    /// A note for each guess and for each pattern that names no file, and a warning for each file
+    /// that was left out.
+    pub fn remarks(&self) -> &[Diagnostic] {
+        &self.remarks
+    }
+
+    #[doc(hidden)]
+    pub fn whereabouts(&self) -> &Whereabouts {
+        &self.whereabouts
     }
 }
 

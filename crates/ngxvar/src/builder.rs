@@ -284,6 +284,22 @@ impl<H: Host> Builder<H> {
         Var { engine: self.id, id }
     }
 
+    /// Declares each name that nothing defines as not found, and returns it with the error that its
+    /// first use would have been.
+    #[doc(hidden)]
+    pub fn declare_unknown(&mut self) -> Vec<(String, CompileError)> {
+        let mut unknown = Vec::new();
+        for error in self.registry.resolve() {
+            if let CompileErrorKind::UnknownVariable { name, .. } = error.kind()
+                && unknown.last().is_none_or(|(last, _)| last != name)
+                && self.at(None).declare_unset_word(name).is_ok()
+            {
+                unknown.push((name.clone(), error));
+            }
+        }
+        unknown
+    }
+
     /// Freezes the variables.
     ///
     /// # Errors

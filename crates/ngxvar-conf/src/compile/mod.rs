@@ -21,7 +21,7 @@ pub use statement::{Assignment, Return, is_url, number};
 
 use crate::diagnostic::MAX_ERRORS;
 pub use crate::files::path_of;
-use crate::{Code, Diagnostic, Directive, LoadError, Severity, Sources, Word};
+use crate::{Code, Diagnostic, Directive, LoadError, Severity, Sources, Tree, Word};
 
 /// Directives that a crate further up adds to a [`Loader`](crate::Loader).
 pub trait Extension<H: Host> {
@@ -43,6 +43,9 @@ impl<H: Host> Extension<H> for () {}
 pub struct Compiler<H: Host> {
     builder: Builder<H>,
     dialect: Dialect,
+    is_standalone: bool,
+    /// The names that nothing defined, in a config that is away from its server.
+    pub unknown_variables: Vec<String>,
     report: Report,
     /// What a `geo` without a source reads.
     pub client_variable: &'static str,
@@ -109,12 +112,19 @@ impl From<CompileError> for Fault {
 }
 
 impl<H: Host> Compiler<H> {
-    pub fn new(mut builder: Builder<H>, sources: &Sources, dialect: Dialect) -> Self {
+    pub fn new(mut builder: Builder<H>, tree: &Tree, dialect: Dialect) -> Self {
         builder.set_dialect(dialect);
+        let warnings = tree.remarks.iter().filter(|it| it.severity() == Severity::Warning);
         Self {
             builder,
             dialect,
-            report: Report { sources: sources.clone(), diagnostics: Vec::new(), errors: 0 },
+            is_standalone: tree.whereabouts.is_standalone,
+            unknown_variables: Vec::new(),
+            report: Report {
+                sources: tree.sources.clone(),
+                diagnostics: warnings.cloned().collect(),
+                errors: 0,
+            },
             client_variable: "remote_addr",
         }
     }
@@ -191,8 +201,25 @@ impl<H: Host> Compiler<H> {
         Ok(())
     }
 
+    /// Away from its server, makes a warning of each name that nothing has defined.
+    pub fn excuse_unknown_variables(&mut self) {
+        if !std::mem::take(&mut self.is_standalone) {
+            return;
+        }
+        for (name, error) in self.builder.declare_unknown() {
+            let warning = self.report.sources.explain_as(Severity::Warning, &error, error.origin());
+            let help = match warning.help().filter(|help| !help.contains("--standalone")) {
+                Some(help) => format!("it is taken as empty; {help}"),
+                None => format!("it is taken as empty; give it a value with `--var {name}=VALUE`"),
+            };
+            self.report.add(warning.with_help(help));
+            self.unknown_variables.push(name);
+        }
+    }
+
     /// The engine and the warnings.
-    pub fn finish(self) -> Result<(Engine<H>, Vec<Diagnostic>), LoadError> {
+    pub fn finish(mut self) -> Result<(Engine<H>, Vec<Diagnostic>), LoadError> {
+        self.excuse_unknown_variables();
         let Self { builder, mut report, .. } = self;
         match builder.build() {
             Ok(engine) if report.errors == 0 => return Ok((engine, report.diagnostics)),

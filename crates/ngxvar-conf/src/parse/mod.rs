@@ -1,18 +1,24 @@
 //! From text to a [`Tree`].
 
+mod dump;
 mod glob;
+mod include;
 mod lexer;
 mod lua;
 mod reader;
+mod stand_ins;
+mod text;
 
+use std::collections::BTreeMap;
 use std::fmt;
-use std::path::Path;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) use lexer::{Lexer, Token, raw_offset, unescape};
 use reader::Reader;
 
-use crate::{DiskFiles, FileSource, LoadError, Tree};
+use crate::{DiskFiles, FileSource, LoadError, Tree, Whereabouts};
 
 /// A bound on what one config may cost to read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -41,7 +47,8 @@ impl fmt::Display for ParseLimit {
 
 /// Reads nginx's syntax, as bytes, and follows each `include`.
 ///
-/// A relative `include` starts at the main file's folder, whichever file it stands in.
+/// A relative `include` starts at the main file's folder, whichever file it stands in. The output
+/// of `nginx -T` is recognised, and read as the files that it holds.
 ///
 /// ```
 /// use ngxvar_conf::{ParseLimit, Parser};
@@ -54,18 +61,62 @@ impl fmt::Display for ParseLimit {
 pub struct Parser {
     files: Arc<dyn FileSource + Send + Sync>,
     limits: [usize; 4],
+    whereabouts: Whereabouts,
+    environment: BTreeMap<String, Vec<u8>>,
 }
 
 impl Parser {
     /// A parser that reads from disk, with the default limits.
     pub fn new() -> Self {
-        Self { files: Arc::new(DiskFiles), limits: [256 << 20, 64, 32, 200_000] }
+        let (whereabouts, environment) = Default::default();
+        Self {
+            files: Arc::new(DiskFiles),
+            limits: [256 << 20, 64, 32, 200_000],
+            whereabouts,
+            environment,
+        }
     }
 
     /// Reads files from `files` instead.
     #[must_use]
     pub fn files(mut self, files: impl FileSource + Send + Sync + 'static) -> Self {
         self.files = Arc::new(files);
+        self
+    }
+
+    /// Says that the config is away from its server, so that no absolute path of this machine is
+    /// read. An include is looked for by its tail, near the main file, and nginx's stock files have
+    /// stand-ins. A file that is still missing, and a variable that nothing defines, are warnings.
+    /// [`Tree::remarks`] has a note for each guess.
+    ///
+    /// **A missing file may have held a guard**, so this is for tools and tests, never for a server.
+    ///
+    /// ```
+    /// use ngxvar_conf::{MemoryFiles, Parser};
+    ///
+    /// let files = MemoryFiles::new().with("copy/snippets/a.conf", "a 1;");
+    /// let text = "include /etc/nginx/snippets/a.conf;";
+    /// let tree = Parser::new().files(files).standalone().parse_text("copy/nginx.conf", text)?;
+    /// assert_eq!((tree.root().count(), tree.remarks().len()), (1, 1));
+    /// # Ok::<(), ngxvar_conf::LoadError>(())
+    /// ```
+    #[must_use]
+    pub fn standalone(mut self) -> Self {
+        self.whereabouts.is_standalone = true;
+        self
+    }
+
+    /// Reads what the config expects in the folder `from` from the folder `to`.
+    #[must_use]
+    pub fn map_folder(mut self, from: impl Into<PathBuf>, to: impl Into<PathBuf>) -> Self {
+        self.whereabouts.mapped.insert(0, (from.into(), to.into()));
+        self
+    }
+
+    /// Replaces `$NAME` and `${NAME}` in every file before it is parsed, as `envsubst` does.
+    #[must_use]
+    pub fn env(mut self, name: impl Into<String>, value: impl Into<Vec<u8>>) -> Self {
+        self.environment.insert(name.into(), value.into());
         self
     }
 
@@ -98,7 +149,19 @@ impl Parser {
         path: impl AsRef<Path>,
         text: impl AsRef<[u8]>,
     ) -> Result<Tree, LoadError> {
-        Reader::read(self, path.as_ref(), Some(text.as_ref()))
+        self.parse_reader(path, text.as_ref())
+    }
+
+    /// Parses what `reader` gives, such as standard input, as if it were the file `path`.
+    ///
+    /// # Errors
+    /// As for [`parse_file`](Self::parse_file).
+    pub fn parse_reader(
+        &self,
+        path: impl AsRef<Path>,
+        mut reader: impl Read,
+    ) -> Result<Tree, LoadError> {
+        Reader::read(self, path.as_ref(), Some(&mut reader))
     }
 }
 

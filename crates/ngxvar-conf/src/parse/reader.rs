@@ -1,86 +1,152 @@
 //! One run of the parser.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::io::{self, Read};
 use std::num::NonZeroU32;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use ngxvar::Origin;
 
-use super::{Lexer, ParseLimit, Parser, Token, glob, lua, unescape};
+use super::dump::Dump;
+use super::{Lexer, ParseLimit, Parser, Token, lua, text, unescape};
 use crate::diagnostic::MAX_ERRORS;
-use crate::files::path_of;
+use crate::explain::AWAY;
+use crate::files::resolve_dots;
 use crate::sources::File;
 use crate::tree::Node;
-use crate::{Code, Diagnostic, LoadError, Severity, Sources, Tree};
+use crate::{Code, Diagnostic, FileSource, LoadError, Severity, Sources, Tree, Whereabouts};
 
 /// The error was recorded, and reading on would only add noise.
-struct GiveUp;
+pub(super) struct GiveUp;
+
+const LONE_CR: &str = "lines end with a lone CR here, so this comment swallows the directives after it: \
+    save the file with LF or CRLF line ends";
 
 pub(super) struct Reader<'p> {
-    parser: &'p Parser,
-    folder: &'p Path,
-    tree: Tree,
+    pub(super) parser: &'p Parser,
+    /// The parser's, or those of a dump.
+    pub(super) files: Arc<dyn FileSource + Send + Sync>,
+    pub(super) folder: PathBuf,
+    pub(super) tree: Tree,
     errors: Vec<Diagnostic>,
     /// The nodes of the blocks that are open, in this file and in those that include it.
     open: Vec<usize>,
     bytes_left: usize,
-    files_left: usize,
+    pub(super) files_left: usize,
+}
+
+fn folder_of(path: &Path) -> PathBuf {
+    path.parent().unwrap_or(Path::new("")).to_owned()
 }
 
 impl<'p> Reader<'p> {
     pub(super) fn read(
         parser: &'p Parser,
-        path: &'p Path,
-        text: Option<&[u8]>,
+        path: &Path,
+        text: Option<&mut dyn Read>,
     ) -> Result<Tree, LoadError> {
+        let whereabouts = Whereabouts { home: Some(folder_of(path)), ..parser.whereabouts.clone() };
         let mut reader = Self {
             parser,
-            folder: path.parent().unwrap_or(Path::new("")),
-            tree: Tree { sources: Sources::default(), nodes: Vec::new() },
+            files: Arc::clone(&parser.files),
+            folder: folder_of(path),
+            tree: Tree {
+                sources: Sources::default(),
+                nodes: Vec::new(),
+                remarks: Vec::new(),
+                whereabouts,
+            },
             errors: Vec::new(),
             open: Vec::new(),
             bytes_left: parser.limits[ParseLimit::ConfigBytes as usize],
             files_left: parser.limits[ParseLimit::IncludedFiles as usize],
         };
-        let _ = match text {
-            Some(text) => reader.content(path, text, None),
-            None => reader.file(path, None),
-        };
+        let _ = reader.main_file(path, text);
         if reader.errors.is_empty() { Ok(reader.tree) } else { Err(LoadError(reader.errors)) }
     }
 
-    fn file(&mut self, path: &Path, at: Option<Origin>) -> Result<(), GiveUp> {
-        match self.parser.files.open(path) {
-            Ok(file) => self.content(path, file, at),
+    fn main_file(&mut self, path: &Path, given: Option<&mut dyn Read>) -> Result<(), GiveUp> {
+        let text = match given {
+            Some(reader) => self.read_to_end(reader),
+            None => self.read_file(path),
+        };
+        let text = match text {
+            Ok(text) => text,
+            Err(error) => return self.unreadable(path, &error, None),
+        };
+        let is_whole = text.len() <= self.bytes_left;
+        match Dump::parse(text::without_byte_order_mark(&text)).filter(|_| is_whole) {
+            Some(dump) => self.dump(dump),
+            None => self.content(path, text, None),
+        }
+    }
+
+    fn dump(&mut self, Dump { files, paths }: Dump) -> Result<(), GiveUp> {
+        // One file alone may be an ordinary config that starts with such a comment.
+        if let [path] = &paths[..] {
+            return self.content(path, files.get(path).unwrap_or_default().to_vec(), None);
+        }
+        (self.files, self.folder) = (Arc::new(files), folder_of(&paths[0]));
+        self.tree.whereabouts.home = None;
+        self.file(&paths[0], None)?;
+        let is_whole = self.tree.root().any(|directive| directive.name().bytes() == b"http");
+        let (mut read, mut counted) = (HashSet::new(), 0);
+        for path in &paths[1..] {
+            read.extend(self.tree.sources.paths().skip(counted).map(resolve_dots));
+            counted = self.tree.sources.paths().len();
+            match (read.contains(&resolve_dots(path)), is_whole) {
+                (true, _) => {}
+                // An excerpt of a dump lacks the file that included the others.
+                (false, false) => self.file(path, None)?,
+                (false, true) => {
+                    let message =
+                        format!("the dump holds {}, which nothing includes", path.display());
+                    self.remark(Severity::Warning, Code::MISSING_INCLUDE, None, message);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn file(&mut self, path: &Path, at: Option<Origin>) -> Result<(), GiveUp> {
+        match self.read_file(path) {
+            Ok(text) => self.content(path, text, at),
             Err(error) => self.unreadable(path, &error, at),
         }
     }
 
-    fn content(&mut self, path: &Path, file: impl Read, at: Option<Origin>) -> Result<(), GiveUp> {
+    fn read_file(&self, path: &Path) -> io::Result<Vec<u8>> {
+        self.read_to_end(&mut self.files.open(path)?)
+    }
+
+    /// Reads one byte more than is allowed, if there is one.
+    fn read_to_end(&self, file: &mut dyn Read) -> io::Result<Vec<u8>> {
         let mut text = Vec::new();
-        if let Err(error) = file.take(self.bytes_left as u64 + 1).read_to_end(&mut text) {
-            return self.unreadable(path, &error, at);
+        file.take(self.bytes_left as u64 + 1).read_to_end(&mut text).map(|_| text)
+    }
+
+    pub(super) fn content(
+        &mut self,
+        path: &Path,
+        mut text: Vec<u8>,
+        at: Option<Origin>,
+    ) -> Result<(), GiveUp> {
+        if text.len() <= self.bytes_left && !self.parser.environment.is_empty() {
+            text = text::substitute(&text, &self.parser.environment, self.bytes_left);
         }
         let left = self.bytes_left.checked_sub(text.len());
         self.bytes_left = left.ok_or_else(|| self.exceeded(ParseLimit::ConfigBytes, at))?;
-        if matches!(
-            text[..],
-            [0xff, 0xfe, ..]
-                | [0xfe, 0xff, ..]
-                | [1..=127, 0, 1..=127, 0, ..]
-                | [0, 1..=127, 0, 1..=127, ..]
-        ) {
+        if text::is_utf16(&text) {
             return self.report(
                 Code::FILE,
                 at,
                 format_args!("{} is UTF-16: save it as UTF-8", path.display()),
             );
         }
-        if text.starts_with("\u{feff}".as_bytes()) {
-            text.drain(..3);
-        }
+        text.drain(..text.len() - text::without_byte_order_mark(&text).len());
         text.shrink_to_fit();
         let file = self.tree.sources.add(path.to_owned(), text, at);
         let outer_blocks = self.open.len();
@@ -92,12 +158,18 @@ impl<'p> Reader<'p> {
     fn directives(&mut self, file: &File) -> Result<(), GiveUp> {
         let outer_blocks = self.open.len();
         let mut lexer = Lexer::new(&file.text, 0);
-        let mut words = Vec::new();
+        let (mut words, has_lone_cr) = (Vec::new(), text::has_lone_cr(&file.text));
         loop {
+            let gap_start = lexer.offset;
             let (token, range) = match lexer.next() {
                 Ok(next) => next,
                 Err(error) => return self.syntax(file.origin(error.offset), error.message),
             };
+            if has_lone_cr
+                && let Some(comment) = text::swallowing_comment(&file.text[gap_start..range.start])
+            {
+                return self.syntax(file.origin(gap_start + comment), LONE_CR);
+            }
             let here = file.origin(range.start);
             match (token, words.last()) {
                 (Token::Word, _) => {
@@ -169,58 +241,44 @@ impl<'p> Reader<'p> {
         Ok(())
     }
 
-    fn include(&mut self, name: &[u8], at: Origin) -> Result<(), GiveUp> {
-        let paths = if glob::is_pattern(name) {
-            glob::expand(&*self.parser.files, self.folder, &path_of(name), &mut self.files_left)
-                .ok_or_else(|| self.exceeded(ParseLimit::IncludedFiles, Some(at)))?
-        } else {
-            vec![self.folder.join(path_of(name))]
-        };
-        let chain: Vec<_> = std::iter::once(at).chain(self.tree.sources.includes(at)).collect();
-        for path in paths {
-            let is_open = |&origin: &Origin| {
-                self.tree.sources.locate(origin).is_some_and(|(file, _)| file.path == path)
-            };
-            if chain.iter().any(is_open) {
-                self.report(
-                    Code::FILE,
-                    Some(at),
-                    format_args!("include loop: {} includes itself", path.display()),
-                )?;
-                return Err(GiveUp);
-            }
-            if chain.len() > self.parser.limits[ParseLimit::IncludeDepth as usize] {
-                return Err(self.exceeded(ParseLimit::IncludeDepth, Some(at)));
-            }
-            let left = self.files_left.checked_sub(1);
-            self.files_left =
-                left.ok_or_else(|| self.exceeded(ParseLimit::IncludedFiles, Some(at)))?;
-            self.file(&path, Some(at))?;
-        }
-        Ok(())
-    }
-
     fn unreadable(
         &mut self,
         path: &Path,
         error: &io::Error,
         at: Option<Origin>,
     ) -> Result<(), GiveUp> {
-        self.report(Code::FILE, at, format_args!("cannot read {}: {error}", path.display()))
+        let reported =
+            self.report(Code::FILE, at, format_args!("cannot read {}: {error}", path.display()));
+        if at.is_some() && error.kind() == io::ErrorKind::NotFound {
+            let last = self.errors.pop();
+            self.errors.extend(last.map(|it| it.with_help(AWAY)));
+        }
+        reported
+    }
+
+    pub(super) fn remark(
+        &mut self,
+        severity: Severity,
+        code: Code,
+        at: Option<Origin>,
+        message: String,
+    ) {
+        let remark = Diagnostic::new(severity, code, message);
+        self.tree.remarks.push(at.into_iter().fold(remark, |it, at| it.at(&self.tree.sources, at)));
     }
 
     fn syntax(&mut self, at: Origin, message: &str) -> Result<(), GiveUp> {
         self.report(Code::SYNTAX, Some(at), message)
     }
 
-    fn exceeded(&mut self, limit: ParseLimit, at: Option<Origin>) -> GiveUp {
+    pub(super) fn exceeded(&mut self, limit: ParseLimit, at: Option<Origin>) -> GiveUp {
         let max = self.parser.limits[limit as usize];
         let _ =
             self.report(Code::LIMIT, at, format_args!("the {limit} limit of {max} was exceeded"));
         GiveUp
     }
 
-    fn report(
+    pub(super) fn report(
         &mut self,
         code: Code,
         at: Option<Origin>,

@@ -43,7 +43,7 @@ impl<'o> Loading<'o> {
     ) -> Result<Config, LoadError> {
         let site = empty_site(variables.at(None), options, tree)?;
         let place = Place { block: BlockId::HTTP, server: None };
-        let compiler = Compiler::new(variables, tree.sources(), options.dialect);
+        let compiler = Compiler::new(variables, tree, options.dialect);
         let (servers, seen_once) = Default::default();
         let mut loading = Self { compiler, site, servers, place, options, seen_once };
         directives::real_ip::prepare(&mut loading, tree)?;
