@@ -19,6 +19,11 @@ impl Whereabouts {
         self.is_standalone
     }
 
+    /// The folder of the file that was read; `None` for a dump.
+    pub fn home(&self) -> Option<&Path> {
+        self.home.as_deref()
+    }
+
     /// Where the longest mapped folder that holds `path` sends it.
     pub(crate) fn mapped(&self, path: &Path) -> Option<PathBuf> {
         let fitting =

@@ -127,8 +127,8 @@ async fn answer(exchange: Exchange, request: Request<Incoming>) -> Result<Respon
                     };
                     body = whole;
                 }
-                match send(&proxy, if proxy.with_body { body.clone() } else { Bytes::new() }).await
-                {
+                let own = || proxy.body.clone().unwrap_or_default().into();
+                match send(&proxy, if proxy.with_body { body.clone() } else { own() }).await {
                     Ok(reply) => {
                         logged.exchange.reply(&reply);
                         replies.insert(

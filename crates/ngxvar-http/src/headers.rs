@@ -89,6 +89,17 @@ impl Headers {
         });
     }
 
+    /// Gives the first line that [`fits`] this value, and drops the others. An empty value drops all.
+    pub(crate) fn replace(&mut self, pattern: &[u8], value: &[u8]) {
+        let (mut edited, mut value) = (Self::new(), Some(value).filter(|it| !it.is_empty()));
+        for (name, old) in self.iter() {
+            let new = if fits(pattern, name) { value.take() } else { Some(old) };
+            new.into_iter().for_each(|new| edited.append(name, new));
+        }
+        value.into_iter().for_each(|value| edited.append(pattern, value));
+        *self = edited;
+    }
+
     /// Drops the spaces around each value. Tabs stay, as in nginx.
     #[inline]
     pub(crate) fn trimmed(self) -> Self {
@@ -140,6 +151,14 @@ impl Line {
 pub(crate) fn same_name(a: &[u8], b: &[u8]) -> bool {
     let lower = |bytes| bytes | is_between(bytes, b'A', b'Z') & Bytes::splat(0x20);
     a.len() == b.len() && !any_of_two(a, b, |a, b| !lower(a).simd_eq(lower(b)))
+}
+
+/// Compares without case. The pattern may end in `*`.
+pub(crate) fn fits(pattern: &[u8], name: &[u8]) -> bool {
+    match pattern.strip_suffix(b"*") {
+        Some(start) => name.get(..start.len()).is_some_and(|own| same_name(own, start)),
+        None => same_name(pattern, name),
+    }
 }
 
 pub(crate) fn is_header_name(name: &[u8]) -> bool {

@@ -51,7 +51,9 @@ mod variables;
 pub use config::{Config, ConfigBuilder, Support};
 pub use directives::access::basic::Credentials;
 pub use directives::access::guard::AccessRule;
+pub use directives::cache::{CacheStatus, CacheUse};
 pub use directives::client::ClientLimits;
+pub use directives::limits::{Allowance, LimitKey};
 pub use directives::listen::Listen;
 pub use exchange::{
     BodyPart, Content, Destination, Exchange, ExchangeError, ExchangeLimit, Gateway, LogLine,

@@ -58,6 +58,11 @@ pub trait Environment: Send + Sync {
         Ok(id)
     }
 
+    /// When the file at `path` was last changed, for `expires modified`.
+    fn modified(&self, path: &Path) -> Option<SystemTime> {
+        fs::metadata(path).and_then(|found| found.modified()).ok()
+    }
+
     /// What `path` leads to, after symbolic links.
     fn file_kind(&self, path: &Path) -> FileKind {
         match fs::metadata(path) {

@@ -44,8 +44,6 @@ pub struct Compiler<H: Host> {
     builder: Builder<H>,
     dialect: Dialect,
     is_standalone: bool,
-    /// The names that nothing defined, in a config that is away from its server.
-    pub unknown_variables: Vec<String>,
     report: Report,
     /// What a `geo` without a source reads.
     pub client_variable: &'static str,
@@ -119,7 +117,6 @@ impl<H: Host> Compiler<H> {
             builder,
             dialect,
             is_standalone: tree.whereabouts.is_standalone,
-            unknown_variables: Vec::new(),
             report: Report {
                 sources: tree.sources.clone(),
                 diagnostics: warnings.cloned().collect(),
@@ -202,10 +199,7 @@ impl<H: Host> Compiler<H> {
     }
 
     /// Away from its server, makes a warning of each name that nothing has defined.
-    pub fn excuse_unknown_variables(&mut self) {
-        if !std::mem::take(&mut self.is_standalone) {
-            return;
-        }
+    fn excuse_unknown_variables(&mut self) {
         for (name, error) in self.builder.declare_unknown() {
             let warning = self.report.sources.explain_as(Severity::Warning, &error, error.origin());
             let help = match warning.help().filter(|help| !help.contains("--standalone")) {
@@ -213,13 +207,14 @@ impl<H: Host> Compiler<H> {
                 None => format!("it is taken as empty; give it a value with `--var {name}=VALUE`"),
             };
             self.report.add(warning.with_help(help));
-            self.unknown_variables.push(name);
         }
     }
 
     /// The engine and the warnings.
     pub fn finish(mut self) -> Result<(Engine<H>, Vec<Diagnostic>), LoadError> {
-        self.excuse_unknown_variables();
+        if self.is_standalone {
+            self.excuse_unknown_variables();
+        }
         let Self { builder, mut report, .. } = self;
         match builder.build() {
             Ok(engine) if report.errors == 0 => return Ok((engine, report.diagnostics)),

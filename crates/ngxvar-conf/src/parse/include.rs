@@ -144,12 +144,13 @@ impl Reader<'_> {
             && !whereabouts.is_standalone
             && whereabouts.home.is_some()
             && name.parent().is_some_and(|folder| self.files.list(folder).is_err());
-        let hint = if may_be_away {
-            "; for a config that is away from its server, try `--standalone`"
-        } else {
-            ""
-        };
-        let message = format!("{} matches no file{hint}", name.display());
+        let message = format!("{} matches no file", name.display());
         self.remark(Severity::Note, Code::EMPTY_INCLUDE, Some(at), message);
+        let note = self.tree.remarks.pop_if(|_| may_be_away);
+        self.tree.remarks.extend(
+            note.map(|it| {
+                it.with_help("if the config is away from its server, try `--standalone`")
+            }),
+        );
     }
 }

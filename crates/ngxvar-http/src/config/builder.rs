@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::ops::RangeBounds;
 use std::path::{Path, PathBuf};
 
@@ -26,6 +27,7 @@ use crate::{Config, ExchangeLimit, Http};
 #[derive(Debug)]
 pub struct ConfigBuilder {
     variables: Builder<Http>,
+    parser: Parser,
     options: Options,
 }
 
@@ -36,6 +38,8 @@ pub(crate) struct Options {
     handled: Vec<String>,
     ignored: Vec<String>,
     pub(crate) checks_passwords: bool,
+    pub(super) counts_limits: bool,
+    pub(super) assumed: BTreeMap<String, Vec<u8>>,
     pub(super) unhandled_access: UnhandledAccess,
     pub(super) prefix: Option<PathBuf>,
     pub(super) limits: [usize; 3],
@@ -80,11 +84,13 @@ impl ConfigBuilder {
             handled: Vec::new(),
             ignored: Vec::new(),
             checks_passwords: false,
+            counts_limits: false,
+            assumed: BTreeMap::new(),
             unhandled_access: UnhandledAccess::Refuse,
             prefix: None,
             limits: ExchangeLimit::DEFAULTS,
         };
-        Self { variables, options }
+        Self { variables, parser: Parser::new(), options }
     }
 
     /// For the host's own variables and templates. They and the config's can read one another.
@@ -122,6 +128,45 @@ impl ConfigBuilder {
     #[must_use]
     pub fn host_checks_passwords(mut self) -> Self {
         self.options.checks_passwords = true;
+        self
+    }
+
+    /// Says that the host counts for `limit_req` and `limit_conn`, and answers each
+    /// [`Step::Limit`](crate::Step::Limit). Without this they are warnings, and refuse no one.
+    #[must_use]
+    pub fn host_counts_limits(mut self) -> Self {
+        self.options.counts_limits = true;
+        self
+    }
+
+    /// Says that the config is away from its server: see [`Parser::standalone`]. Besides, a snippet
+    /// from inside a `server` or a `location` gets those blocks around it.
+    ///
+    /// ```
+    /// use ngxvar_http::{Config, testing::Probe};
+    ///
+    /// let snippet = "include proxy_params; proxy_set_header X-Tier $tier; proxy_pass http://10.0.0.5;";
+    /// let config = Config::builder().standalone().assume("tier", "gold").load_text("a.conf", snippet)?;
+    /// assert_eq!(Probe::get("/").send(&config).upstream()[0].headers.get("x-tier"), Some(&b"gold"[..]));
+    /// # Ok::<(), ngxvar_conf::LoadError>(())
+    /// ```
+    #[must_use]
+    pub fn standalone(self) -> Self {
+        Self { parser: self.parser.standalone(), ..self }
+    }
+
+    /// Sets the parser of [`load_file`](Self::load_file) and [`load_text`](Self::load_text).
+    #[must_use]
+    pub fn parser(self, parser: Parser) -> Self {
+        Self { parser, ..self }
+    }
+
+    /// Gives a variable this value in every request, until the config sets it. It may be one that
+    /// nothing defines, one that only a real server has, or a `map` that is to be stubbed.
+    #[must_use]
+    pub fn assume(mut self, name: &str, value: impl Into<Vec<u8>>) -> Self {
+        let name = name.strip_prefix('$').unwrap_or(name).to_ascii_lowercase();
+        self.options.assumed.insert(name, value.into());
         self
     }
 
@@ -168,7 +213,8 @@ impl ConfigBuilder {
     /// # Errors
     /// As for [`Parser::parse_file`] and [`load`](Self::load).
     pub fn load_file(self, path: impl AsRef<Path>) -> Result<Config, LoadError> {
-        self.load(&Parser::new().parse_file(path)?)
+        let tree = self.parser.parse_file(path)?;
+        self.load(&tree)
     }
 
     /// Loads text as if it were the file `path`.
@@ -180,7 +226,8 @@ impl ConfigBuilder {
         path: impl AsRef<Path>,
         text: impl AsRef<[u8]>,
     ) -> Result<Config, LoadError> {
-        self.load(&Parser::new().parse_text(path, text)?)
+        let tree = self.parser.parse_text(path, text)?;
+        self.load(&tree)
     }
 }
 

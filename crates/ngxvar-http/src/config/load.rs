@@ -4,14 +4,14 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ngxvar::{Builder, Origin};
+use ngxvar::{Builder, Flags, Origin};
 use ngxvar_conf::compile::Compiler;
-use ngxvar_conf::{Diagnostic, Directive, LoadError, Tree};
+use ngxvar_conf::{Code, Diagnostic, Directive, LoadError, Severity, Tree};
 use ngxvar_request::internal::LogFormats;
 
 use super::builder::Options;
 use super::catalogue::{self, Context, Treatment};
-use super::{Block, BlockId, BlockKind, ServerId, Settings, Site, Text, modules, shape};
+use super::{Block, BlockId, BlockKind, ServerId, Settings, Site, Text, modules, shape, snippet};
 use crate::directives::{self, Root, ServerDraft};
 use crate::{Config, Http};
 
@@ -31,6 +31,9 @@ pub(crate) struct Loading<'o> {
     pub(crate) servers: Vec<ServerDraft>,
     pub(crate) place: Place,
     pub(crate) options: &'o Options,
+    /// The name of the last `upstream` block.
+    pub(crate) upstream: String,
+    notes: Vec<Diagnostic>,
     /// The directives of this block that are not evaluated and cannot be repeated.
     pub(super) seen_once: HashMap<&'static str, Origin>,
 }
@@ -44,12 +47,36 @@ impl<'o> Loading<'o> {
         let site = empty_site(variables.at(None), options, tree)?;
         let place = Place { block: BlockId::HTTP, server: None };
         let compiler = Compiler::new(variables, tree, options.dialect);
-        let (servers, seen_once) = Default::default();
-        let mut loading = Self { compiler, site, servers, place, options, seen_once };
+        let (servers, upstream, seen_once) = Default::default();
+        let notes =
+            tree.remarks().iter().filter(|it| it.severity() == Severity::Note).cloned().collect();
+        let mut loading =
+            Self { notes, compiler, site, servers, place, options, upstream, seen_once };
         directives::real_ip::prepare(&mut loading, tree)?;
         let context = if is_whole_config(tree) { Context::Main } else { Context::Http };
-        loading.each(tree.root(), |loading, directive| loading.directive_in(directive, context));
+        let may_wrap = context == Context::Http && tree.whereabouts().is_standalone();
+        match if may_wrap { snippet::missing_levels(tree) } else { 0 } {
+            0 => loading
+                .each(tree.root(), |loading, directive| loading.outermost(directive, context)),
+            missing => loading.load_snippet(tree, missing),
+        }
         loading.finish()
+    }
+
+    fn outermost(&mut self, directive: &Directive<'_>, context: Context) -> Outcome {
+        self.directive_in(directive, context).map_err(|error| {
+            let may_be_snippet = context == Context::Http && snippet::needs_wrapper(directive);
+            let Some(places) = error.help().filter(|_| may_be_snippet) else { return error };
+            let help = format!("{places}; `--standalone` gives a snippet the blocks around it");
+            error.with_help(help)
+        })
+    }
+
+    /// Says what was taken for granted in a config that is away from its server.
+    pub(crate) fn note_guess(&mut self, origin: Origin, message: impl std::fmt::Display) {
+        self.notes.push(
+            Diagnostic::new(Severity::Note, Code::GUESS, message).at(&self.site.sources, origin),
+        );
     }
 
     pub(crate) fn block(&mut self) -> &mut Block {
@@ -67,15 +94,19 @@ impl<'o> Loading<'o> {
     }
 
     pub(crate) fn descend(&mut self, place: Place, directives: ngxvar_conf::Block<'_>) {
+        self.inside(place, |loading| loading.each(directives, Self::directive));
+    }
+
+    pub(crate) fn inside(&mut self, place: Place, fill: impl FnOnce(&mut Self)) {
         let outer = std::mem::replace(&mut self.place, place);
-        self.each(directives, Self::directive);
+        fill(self);
         self.place = outer;
     }
 
     /// Goes on after an error, so that one load reports as many as it can.
-    pub(crate) fn each(
+    pub(crate) fn each<'t>(
         &mut self,
-        directives: ngxvar_conf::Block<'_>,
+        directives: impl Iterator<Item = Directive<'t>>,
         mut load: impl FnMut(&mut Self, &Directive<'_>) -> Outcome,
     ) {
         let outer = std::mem::take(&mut self.seen_once);
@@ -97,7 +128,7 @@ impl<'o> Loading<'o> {
         directive.expect_block(0..=0).map(|(_, block)| self.each(block, Self::directive))
     }
 
-    fn directive(&mut self, directive: &Directive<'_>) -> Outcome {
+    pub(crate) fn directive(&mut self, directive: &Directive<'_>) -> Outcome {
         let context = self.block().kind.context();
         self.directive_in(directive, context)
     }
@@ -118,14 +149,37 @@ impl<'o> Loading<'o> {
         if treatment != Some(Treatment::Core) && self.hand_over(directive, treatment)? {
             return Ok(());
         }
-        match entry.and_then(|entry| entry.load) {
+        let load = entry.and_then(|entry| entry.load);
+        if load.is_none() && treatment != Some(Treatment::Harmless)
+            || directive.name().bytes().starts_with(b"limit_")
+        {
+            self.note_reach(directive, context);
+        }
+        match load {
             Some(load) => load(self, directive)
                 .map_err(|error| shape::with_semicolon_hint(error, directive, context)),
             None => self.unevaluated(directive, entry, treatment),
         }
     }
 
+    /// Gives each assumed variable its value, whatever else defines it.
+    fn assume_variables(&mut self) -> Result<(), ngxvar::CompileError> {
+        for (name, value) in &self.options.assumed {
+            let (builder, value) = (self.compiler.builder(), value.clone());
+            builder.undefine(name);
+            builder.define(name, Flags::CHANGEABLE, move |_, out| {
+                out.write(&value);
+                Ok(())
+            })?;
+        }
+        self.site.foreign_variables.retain(|name| !self.options.assumed.contains_key(name));
+        self.site.assumed = self.options.assumed.keys().cloned().collect();
+        Ok(())
+    }
+
     fn finish(mut self) -> Result<Config, LoadError> {
+        self.assume_variables()?;
+        directives::limits::check_zones(&mut self);
         directives::real_ip::merge(&mut self.site.blocks[0], None);
         for index in 1..self.site.blocks.len() {
             let (earlier, later) = self.site.blocks.split_at_mut(index);
@@ -150,7 +204,12 @@ impl<'o> Loading<'o> {
         directives::gather_listeners(&mut self);
         directives::check_upstream_ports(&mut self);
         let (engine, warnings) = self.compiler.finish()?;
-        Ok(Config { engine, site: Arc::new(self.site), warnings: warnings.into() })
+        Ok(Config {
+            engine,
+            site: Arc::new(self.site),
+            warnings: warnings.into(),
+            notes: self.notes.into(),
+        })
     }
 }
 
@@ -169,7 +228,8 @@ fn empty_site(
     options: &Options,
     tree: &Tree,
 ) -> Result<Site, ngxvar::CompileError> {
-    let beside_config = || tree.sources().paths().next().and_then(Path::parent);
+    let beside_config =
+        || tree.whereabouts().home().or_else(|| tree.sources().paths().next()?.parent());
     let folder = options.prefix.as_deref().or_else(beside_config).unwrap_or(Path::new(""));
     let folder = absolute(folder);
     Ok(Site {
@@ -185,7 +245,14 @@ fn empty_site(
         mentioned: HashSet::new(),
         has_foreign_code: false,
         has_guards: false,
+        counts_limits: options.counts_limits,
         dialect: options.dialect,
+        whereabouts: tree.whereabouts().clone(),
+        charsets: HashSet::new(),
+        zones: HashMap::new(),
+        reaches: HashMap::new(),
+        foreign_variables: HashSet::new(),
+        assumed: HashSet::new(),
         checks_passwords: options.checks_passwords,
         limits: options.limits,
     })

@@ -5,9 +5,11 @@ mod catalogue;
 mod load;
 mod loaders;
 mod modules;
+mod reach;
 mod shape;
 mod site;
 mod slips;
+mod snippet;
 mod support;
 mod unevaluated;
 
@@ -22,6 +24,7 @@ pub(crate) use load::absolute;
 pub(crate) use load::{Loading, Outcome, Place};
 use ngxvar::{Engine, Script};
 use ngxvar_conf::{Diagnostic, HostDirective, Sources};
+pub(crate) use reach::{Extent, Reach};
 pub(crate) use site::{
     Block, BlockId, BlockKind, Handler, List, Server, ServerId, Settings, Site, Switch, Text,
     items, push, settings,
@@ -49,6 +52,7 @@ pub struct Config {
     pub(crate) engine: Engine<Http>,
     pub(crate) site: Arc<Site>,
     warnings: Arc<[Diagnostic]>,
+    notes: Arc<[Diagnostic]>,
 }
 
 impl Config {
@@ -79,6 +83,12 @@ impl Config {
     /// What was loaded but is not evaluated. See also [`check`](Self::check).
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
+    }
+
+    /// Each guess that was made for a config that is [away from its server](ConfigBuilder::standalone),
+    /// and each `include` whose pattern names no file.
+    pub fn notes(&self) -> &[Diagnostic] {
+        &self.notes
     }
 
     /// The files, to turn an origin into a position.

@@ -4,20 +4,24 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::Version;
+use http::{StatusCode, Version};
 use ngxvar::{DefinitionKind, Dialect, Origin, Regex, Script, Template};
 use ngxvar_conf::compile::Assignment;
 pub(crate) use ngxvar_conf::compile::Switch;
-use ngxvar_conf::{HostDirective, Sources};
+use ngxvar_conf::{HostDirective, Sources, Whereabouts};
 use ngxvar_request::internal::LogFormats;
 
 use super::Context;
+use super::reach::Reach;
 use crate::directives::access::Satisfy;
 use crate::directives::access::address::AddressRules;
 use crate::directives::access::guard::Guard;
 use crate::directives::access::limit_except::LimitExcept;
 use crate::directives::client::LargeBuffers;
+use crate::directives::expires::Expires;
+use crate::directives::limits::{LimitRule, Zone};
 use crate::directives::more_headers::HeaderEdit;
+use crate::directives::proxy_cookie::{CookieFlags, CookieRule};
 use crate::directives::real_ip::RealIpRules;
 use crate::directives::referer::Referers;
 use crate::directives::relay::Relays;
@@ -116,6 +120,12 @@ settings!(Settings {
     keepalive_hint: Duration,
     keepalive_requests: u64,
     client_max_body_size: u64,
+    request_limits: List<LimitRule>,
+    request_refusal: StatusCode,
+    request_dry_run: Switch,
+    connection_limits: List<LimitRule>,
+    connection_refusal: StatusCode,
+    connection_dry_run: Switch,
     satisfy: Satisfy,
     address_rules: Arc<AddressRules>,
     realm: Template,
@@ -132,6 +142,13 @@ settings!(Settings {
     absolute_redirect: Switch,
     port_in_redirect: Switch,
     server_name_in_redirect: Switch,
+    expires: Arc<Expires>,
+    charset: Template,
+    charset_types: List<Text>,
+    gzip: Switch,
+    gzip_vary: Switch,
+    gzip_types: List<Text>,
+    gzip_min_length: u64,
     add_headers: List<AddHeader>,
     add_header_inherit: HeaderInheritance,
     output_edits: List<HeaderEdit>,
@@ -144,12 +161,12 @@ settings!(Settings {
     proxy_method: Template,
     relays: Arc<Relays>,
     proxy_version: Version,
-    proxy_cache: Template,
-    proxy_cache_post: Switch,
+    proxy_body: Template,
     proxy_cache_convert_head: Switch,
-    proxy_cache_key: Template,
+    cookie_domains: List<CookieRule>,
+    cookie_paths: List<CookieRule>,
+    cookie_flags: List<CookieFlags>,
     proxy_redirects: List<ProxyRedirect>,
-    proxy_pass_request_headers: Switch,
     proxy_pass_request_body: Switch,
     fastcgi_params: List<Param>,
     fastcgi_index: Text,
@@ -233,6 +250,9 @@ pub(crate) struct Site {
     pub(crate) listeners: Vec<Listener>,
     /// By lower-case name.
     pub(crate) upstreams: HashMap<Vec<u8>, Arc<[UpstreamServer]>>,
+    /// In lower case.
+    pub(crate) charsets: HashSet<Vec<u8>>,
+    pub(crate) zones: HashMap<String, Zone>,
     pub(crate) log_formats: LogFormats,
     /// The addresses that are written out somewhere. nginx resolves these at its start.
     pub(crate) fixed_addresses: HashSet<String>,
@@ -247,7 +267,15 @@ pub(crate) struct Site {
     /// Some block has a guard that is not evaluated.
     pub(crate) has_guards: bool,
     pub(crate) checks_passwords: bool,
+    pub(crate) counts_limits: bool,
     pub(crate) dialect: Dialect,
+    pub(crate) whereabouts: Whereabouts,
+    /// The directives that were warned of, by where they stand.
+    pub(crate) reaches: HashMap<Origin, Reach>,
+    /// The variables that only a module could give a value.
+    pub(crate) foreign_variables: HashSet<String>,
+    /// Those that the host has given a value for every request.
+    pub(crate) assumed: HashSet<String>,
     pub(crate) limits: [usize; 3],
 }
 
@@ -272,9 +300,11 @@ impl Site {
 
     /// A block and those around it, from the inside out.
     pub(crate) fn lineage(&self, id: BlockId) -> impl Iterator<Item = &Block> {
-        let parent =
-            |block: &&Block| (block.kind != BlockKind::Http).then(|| self.block(block.parent));
-        std::iter::successors(Some(self.block(id)), parent)
+        self.lineage_ids(id).map(|id| self.block(id))
+    }
+
+    pub(crate) fn lineage_ids(&self, id: BlockId) -> impl Iterator<Item = BlockId> {
+        std::iter::successors(Some(id), |&id| (id != BlockId::HTTP).then(|| self.block(id).parent))
     }
 
     /// Each use of a host's directive in the nearest block that has one.

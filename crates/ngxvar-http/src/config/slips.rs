@@ -82,6 +82,12 @@ fn loss(name: &str, args: &[Word<'_>]) -> Option<Loss> {
     }
 }
 
+/// Lists in which a swallowed directive would change nothing that anyone could see.
+fn takes_any_word(name: &str) -> bool {
+    name.starts_with("more_")
+        || ["_types", "_bypass", "_no_cache", "_flags"].iter().any(|end| name.ends_with(end))
+}
+
 /// The nearest name, if it is near enough to be what was meant.
 fn nearest<'n>(name: &str, known: impl Iterator<Item = &'n str>) -> Option<&'n str> {
     const LONG_NAME: usize = 8;
@@ -156,7 +162,8 @@ impl Loading<'_> {
         entry: Option<&Entry>,
         context: Context,
     ) -> Outcome {
-        let is_evaluated = entry.is_some_and(|entry| entry.load.is_some());
+        let is_evaluated =
+            entry.is_some_and(|entry| entry.load.is_some() && !takes_any_word(entry.name));
         let args = directive.args().iter().enumerate();
         for (index, word) in args.skip(entry.map_or(0, |entry| entry.arguments.least())) {
             let name = word.text();

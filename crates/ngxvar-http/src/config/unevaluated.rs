@@ -158,7 +158,9 @@ impl Loading<'_> {
     fn declare(&mut self, word: &Word<'_>) {
         if let Ok(name) = variable_name(word) {
             // A name that is not changeable was only being read.
-            let _ = self.compiler.build(word, |builder| builder.declare_word(&name));
+            if self.compiler.build(word, |builder| builder.declare_word(&name)).is_ok() {
+                self.site.foreign_variables.insert(name.to_ascii_lowercase());
+            }
             self.site.mentioned.insert(name.to_ascii_lowercase());
         }
     }

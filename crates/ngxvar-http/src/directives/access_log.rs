@@ -32,11 +32,18 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
         return Ok(());
     }
     let destination = loading.compiler.template(&args[0])?;
-    let name = args.get(1).map_or(&b"combined"[..], |word| word.bytes());
+    let mut name = args.get(1).map_or(&b"combined"[..], |word| word.bytes());
+    if loading.site.whereabouts.is_standalone() && loading.site.log_formats.get(name).is_none() {
+        loading.note_guess(
+            args[1].origin(),
+            format_args!("`combined` is used for the unknown log format `{}`", args[1]),
+        );
+        name = b"combined";
+    }
     let format = loading.site.log_formats.get(name).cloned().ok_or_else(|| {
         let word = &args[args.len().min(2) - 1];
         word.error(format_args!("unknown log format `{word}`"))
-            .with_help("a `log_format` must stand before its first use")
+            .with_help("a `log_format` must stand before its first use; if it is in another file, try `--standalone`")
     })?;
     let mut condition = None;
     for word in args.iter().skip(2) {

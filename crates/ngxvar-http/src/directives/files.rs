@@ -108,6 +108,7 @@ impl Run<'_> {
         }
         let answer = &mut self.request.current.answer;
         (answer.status, answer.content_length) = (Some(200), Some(length));
+        answer.file = Some(path_of(&path));
         self.choose_content_type();
         self.send_head()?;
         self.send(BodyPart::File(path_of(&path)));

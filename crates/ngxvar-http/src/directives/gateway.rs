@@ -1,17 +1,23 @@
 //! `fastcgi_pass` and its kin: a hand-off with rendered parameters.
 
+use indexmap::IndexMap;
 use ngxvar::{Case, Error, Printable};
 use ngxvar_conf::Directive;
 
 use ngxvar_request::internal::{Added, Out, Written};
 
+use super::cache::NOT_FOR_A_CACHE;
+use super::proxy::NOT_FORWARDED;
 use super::setting::once;
 use super::upstream::load_pass;
 use super::{Param, Pass};
 use crate::builtins::{Rows, UNLISTED};
-use crate::config::{Loading, Outcome, items, push};
+use crate::config::{Loading, Outcome, Switch, items, push};
 use crate::exchange::{Next, Phase, Run, check_headers};
-use crate::{ExchangeError, Gateway, Http, Protocol, Request, Step, TraceKind};
+use crate::headers::same_name;
+use crate::{ExchangeError, Gateway, Headers, Http, Protocol, Request, Step, TraceKind};
+
+const HEADER_PREFIX: &[u8] = b"HTTP_";
 
 pub(crate) fn load(
     loading: &mut Loading<'_>,
@@ -104,7 +110,17 @@ impl Run<'_> {
     pub(super) fn gateway(&mut self, pass: &Pass, protocol: Protocol) -> Next {
         let url = self.url(pass)?;
         self.request.read_body();
-        let params = self.render_params(self.block().settings.params(Some(protocol)))?;
+        let settings = &self.block().settings;
+        let (relay, configured) = (settings.relay(Some(protocol)), settings.params(Some(protocol)));
+        let cache = self.consult_cache(relay, Vec::new)?;
+        let (params, mut all_params) = self.render_params(configured)?;
+        let client = ClientLines {
+            protocol,
+            configured,
+            is_cached: cache.is_some(),
+            are_passed: relay.pass_request_headers != Some(Switch::Off),
+        };
+        client.add_to(&mut all_params, self.request);
         match protocol {
             Protocol::Grpc => check_headers(&params)?,
             _ if params.iter().any(|(_, value)| value.contains(&0)) => {
@@ -116,10 +132,76 @@ impl Run<'_> {
         self.request.note(TraceKind::Upstream, Some(pass.origin), |_| {
             format!("hand off to {} over {protocol}", Printable::new(destination.address()))
         });
-        let timeouts = self.block().settings.relay(Some(protocol)).timeouts();
-        Ok(self.ask(
-            Step::Gateway(Gateway { destination, protocol, params, timeouts }),
-            Phase::UpstreamReply,
-        ))
+        self.state.caches.extend(cache.clone());
+        let gateway = Gateway {
+            destination,
+            protocol,
+            params,
+            all_params,
+            cache,
+            timeouts: relay.timeouts(),
+        };
+        Ok(self.ask(Step::Gateway(gateway), Phase::UpstreamReply))
+    }
+
+    /// The parameters as they are written, and as they are sent.
+    fn render_params(&mut self, params: &[Param]) -> Result<(Headers, Headers), ExchangeError> {
+        let (mut written, mut sent) = (Headers::new(), Headers::new());
+        for param in params {
+            let value = self.render(&param.value)?;
+            if value.is_empty() && param.skips_empty {
+                continue;
+            }
+            written.append(&param.name, &value);
+            // An empty text only keeps the client's header of that name back.
+            if !(param.name.starts_with(HEADER_PREFIX) && param.value.source().is_empty()) {
+                sent.append(&param.name, value);
+            }
+        }
+        Ok((written, sent))
+    }
+}
+
+/// How the client's headers join the parameters.
+struct ClientLines<'s> {
+    protocol: Protocol,
+    configured: &'s [Param],
+    is_cached: bool,
+    are_passed: bool,
+}
+
+impl ClientLines<'_> {
+    fn add_to(&self, params: &mut Headers, request: &Request) {
+        let mut lines = IndexMap::<Vec<u8>, Vec<u8>>::new();
+        let has_own_host = self.protocol != Protocol::Grpc;
+        if has_own_host {
+            let port = request.authority.as_ref().map_or(&b""[..], |it| it.port());
+            let colon = if port.is_empty() { &b""[..] } else { b":" };
+            lines.insert(self.param_name(b"host"), [request.host(), colon, port].concat());
+        }
+        let among = |list: &[&str], name| list.iter().any(|it| same_name(it.as_bytes(), name));
+        for (name, value) in request.headers.iter().filter(|_| self.are_passed) {
+            let kept_back: &[&str] = if has_own_host { &["host"] } else { &NOT_FORWARDED };
+            if among(kept_back, name) || self.is_cached && among(&NOT_FOR_A_CACHE, name) {
+                continue;
+            }
+            let separator = if same_name(name, b"cookie") { b"; " } else { b", " };
+            let joined = |earlier: &mut Vec<u8>| earlier.extend(separator.iter().chain(value));
+            lines.entry(self.param_name(name)).and_modify(joined).or_insert_with(|| value.to_vec());
+        }
+        for (name, value) in lines {
+            if !self.configured.iter().any(|param| same_name(&param.name, &name)) {
+                params.append(name, value);
+            }
+        }
+    }
+
+    fn param_name(&self, header: &[u8]) -> Vec<u8> {
+        if self.protocol == Protocol::Grpc {
+            return header.to_ascii_lowercase();
+        }
+        let spelt =
+            header.iter().map(|&byte| if byte == b'-' { b'_' } else { byte.to_ascii_uppercase() });
+        HEADER_PREFIX.iter().copied().chain(spelt).collect()
     }
 }

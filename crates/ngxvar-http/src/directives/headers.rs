@@ -64,6 +64,9 @@ pub(crate) fn merge_headers(own: &mut Settings, parent: &Settings) {
 impl Run<'_> {
     pub(crate) fn add_headers(&mut self, status: u16) -> Result<(), ExchangeError> {
         let is_success = matches!(status, 200 | 201 | 204 | 206 | 304) || is_redirect(status);
+        if let Some(expires) = self.block().settings.expires.as_deref().filter(|_| is_success) {
+            self.set_expiry(expires)?;
+        }
         for header in items(&self.block().settings.add_headers)
             .iter()
             .filter(|header| header.always || is_success)

@@ -236,7 +236,7 @@ fn conflict() -> Diagnostic {
         SERVER_NAME_CONFLICT,
         "this name is already taken on the same address",
     )
-    .with_help("the first server keeps it; remove it here")
+    .with_help("the first server keeps it, so no request for that name comes here")
 }
 
 impl Site {

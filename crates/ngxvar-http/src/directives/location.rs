@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use ngxvar::{Case, Error, Escape, Printable, Regex, RegexSet, Scope};
+use ngxvar::{Case, Error, Escape, Origin, Printable, Regex, RegexSet, Scope};
 use ngxvar_conf::{Diagnostic, Directive, Word};
 
 use super::access::Check;
@@ -66,6 +66,20 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
     }
     earlier
         .map_or(Ok(()), |_| Err(word.error(format_args!("the location `{word}` is there twice"))))
+}
+
+/// Adds `location / { }`.
+pub(crate) fn add_root(
+    loading: &mut Loading<'_>,
+    origin: Origin,
+    fill: impl FnOnce(&mut Loading<'_>),
+) {
+    let block =
+        loading.add_block(BlockKind::Location(LocationKind::Prefix), origin, b"/"[..].into());
+    loading.inside(Place { block, ..loading.place }, fill);
+    let locations = &mut loading.block().locations;
+    locations.prefix_lengths.insert(1);
+    locations.prefixes.insert(b"/".to_vec(), block);
 }
 
 fn kind_and_name<'w>(args: &'w [Word<'_>]) -> Result<(LocationKind, &'w [u8]), Diagnostic> {
@@ -230,6 +244,7 @@ impl Run<'_> {
         let route = &mut self.request.current.route;
         (route.block, route.handler) = (limited.or(Some(id)), block.handler);
         route.needs_location = false;
+        self.request.note_block();
     }
 
     pub(crate) fn redirect_to_slash(&mut self) -> Phase {

@@ -8,8 +8,8 @@ use ngxvar_conf::{Diagnostic, Directive, Word};
 
 use crate::config::{List, Loading, Outcome, Settings, Text, items, push};
 use crate::exchange::Run;
-use crate::headers::same_name;
-use crate::{ExchangeError, Headers, TraceKind};
+use crate::headers::fits;
+use crate::{ExchangeError, TraceKind};
 
 /// One directive.
 #[derive(Clone, Default)]
@@ -92,25 +92,6 @@ pub(crate) fn merge(own: &mut Settings, parent: &Settings) {
     extend(&mut own.input_edits, &parent.input_edits);
 }
 
-/// A name may end in `*`.
-fn fits(pattern: &[u8], name: &[u8]) -> bool {
-    match pattern.strip_suffix(b"*") {
-        Some(start) => name.get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start)),
-        None => same_name(pattern, name),
-    }
-}
-
-/// The first line that fits keeps its place.
-fn replace(headers: &mut Headers, pattern: &[u8], value: &[u8]) {
-    let (mut edited, mut value) = (Headers::new(), Some(value).filter(|it| !it.is_empty()));
-    for (name, old) in headers.iter() {
-        let new = if fits(pattern, name) { value.take() } else { Some(old) };
-        new.into_iter().for_each(|new| edited.append(name, new));
-    }
-    value.into_iter().for_each(|it| edited.append(pattern, it));
-    *headers = edited;
-}
-
 impl HeaderEdit {
     fn applies_to(&self, content_type: Option<&[u8]>) -> bool {
         self.types.is_empty() || self.types.iter().any(|listed| Some(&**listed) == content_type)
@@ -141,7 +122,7 @@ impl Run<'_> {
                     _ if edit.mode == Mode::Append => {
                         present.into_iter().for_each(|value| answer.headers.append(name, value));
                     }
-                    _ => replace(&mut answer.headers, name, &value),
+                    _ => answer.headers.replace(name, &value),
                 }
             }
         }
@@ -162,7 +143,7 @@ impl Run<'_> {
                 }
                 self.note_edit("request", name, &value, template);
                 let mut headers = self.request.headers.clone();
-                replace(&mut headers, name, &value);
+                headers.replace(name, &value);
                 self.request.replace_headers(headers, name, &value)?;
             }
         }

@@ -6,6 +6,7 @@ use ngxvar_conf::Directive;
 
 use ngxvar_request::internal::{Added, write_number};
 
+use super::cache::NOT_FOR_A_CACHE;
 use super::setting::once;
 use super::upstream::{Url, load_pass};
 use super::{LocationKind, Param, Pass};
@@ -17,7 +18,7 @@ use crate::uri::append_query;
 use crate::{ExchangeError, Headers, Proxy, Step, TraceKind};
 
 /// The client's lines that end at the proxy.
-const NOT_FORWARDED: [&str; 9] = [
+pub(super) const NOT_FORWARDED: [&str; 9] = [
     "host",
     "connection",
     "content-length",
@@ -28,10 +29,6 @@ const NOT_FORWARDED: [&str; 9] = [
     "transfer-encoding",
     "upgrade",
 ];
-
-/// With these a cache would get a part of the page, or none.
-const NOT_FOR_A_CACHE: [&str; 6] =
-    ["if-match", "if-modified-since", "if-none-match", "if-range", "if-unmodified-since", "range"];
 
 pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
     let pass = load_pass(loading, directive, None)?;
@@ -69,19 +66,6 @@ pub(crate) fn load_version(loading: &mut Loading<'_>, directive: &Directive<'_>)
     once(directive, &mut loading.settings().proxy_version, version)
 }
 
-/// `GET` and `HEAD` are always cached.
-pub(crate) fn load_cache_methods(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
-    for word in directive.args() {
-        let post = loading.settings().proxy_cache_post.get_or_insert(Switch::Off);
-        match &*word.bytes().to_ascii_uppercase() {
-            b"GET" | b"HEAD" => {}
-            b"POST" => *post = Switch::On,
-            _ => return Err(word.error(format_args!("`{word}` is not `GET`, `HEAD` or `POST`"))),
-        }
-    }
-    Ok(())
-}
-
 pub(crate) fn define(table: Rows<'_, '_>) -> Added {
     let flags = UNLISTED | Flags::CHANGEABLE;
     table.field("proxy_host", flags, |r| Some(&r.current.upstream.proxy.as_ref()?.0))?;
@@ -115,6 +99,7 @@ impl Run<'_> {
             )
         })?;
         self.request.current.upstream.headers = Headers::new();
+        self.request.note_block();
         match pass.protocol {
             Some(protocol) => self.gateway(pass, protocol),
             None => self.proxy(pass),
@@ -127,15 +112,21 @@ impl Run<'_> {
         self.request.current.upstream.proxy = Some((url.host_header(), url.port()));
         let target = self.proxy_target(pass, &url);
         let with_body = self.state.task.role != Role::Auth
-            && settings.proxy_pass_request_body != Some(Switch::Off);
+            && settings.proxy_pass_request_body != Some(Switch::Off)
+            && settings.proxy_body.is_none();
         if self.state.task.role != Role::Auth {
             self.request.read_body();
         }
 
         // nginx makes the key first, but only with a cache; a key without one must not disturb
         // the order in which variables are first read.
-        let is_cached = self.is_cached()?;
-        let early_key = is_cached.then(|| self.cache_key(&url, &target)).transpose()?;
+        let relay = settings.relay(None);
+        let default_key = || {
+            [if url.is_tls { &b"https://"[..] } else { b"http://" }, &url.host_header(), &target]
+                .concat()
+        };
+        let cache = self.consult_cache(relay, default_key)?;
+        let is_cached = cache.is_some();
         let converts_head = is_cached && settings.proxy_cache_convert_head != Some(Switch::Off);
         let method = match (&settings.proxy_method, self.request.method()) {
             (_, b"HEAD") if converts_head => b"GET".to_vec(),
@@ -143,14 +134,20 @@ impl Run<'_> {
             (None, own) => own.to_vec(),
         };
         let version = settings.proxy_version.unwrap_or(Version::HTTP_11);
-        let mut headers = self.proxy_headers(&url, with_body, is_cached)?;
+        let body = settings.proxy_body.as_ref().map(|body| self.render(body)).transpose()?;
+        let clients_length = self.request.content_length().filter(|_| with_body);
+        let length = body.as_ref().map(|body| body.len() as u64).or(clients_length);
+        let mut headers = self.proxy_headers(&url, length, is_cached)?;
         if version != Version::HTTP_10 && headers.get("host").is_none() {
             headers = with_host_first(&url.host_header(), &headers);
         }
-        let late_key = (!is_cached && (settings.proxy_cache_key.is_some() || self.has_cache()))
-            .then(|| self.cache_key(&url, &target))
-            .transpose()?;
-
+        let cache_key = match &cache {
+            Some(cache) => Some(cache.key.clone()),
+            None if relay.cache_key.is_some() || relay.has_cache() => {
+                Some(self.cache_key(relay, default_key)?)
+            }
+            None => None,
+        };
         let method = check_request_line(&method, &target)?;
         let Some(destination) = self.destination(&url) else { return Ok(Phase::Finish(502)) };
         self.request.note(TraceKind::Upstream, Some(pass.origin), |_| {
@@ -160,15 +157,18 @@ impl Run<'_> {
                 Printable::new(destination.address())
             )
         });
+        self.state.caches.extend(cache.clone());
         let proxy = Proxy {
             destination,
             method,
             target,
             headers,
             with_body,
-            cache_key: early_key.or(late_key),
+            body,
+            cache_key,
+            cache,
             version,
-            timeouts: settings.relay(None).timeouts(),
+            timeouts: relay.timeouts(),
         };
         Ok(self.ask(Step::Proxy(proxy), Phase::UpstreamReply))
     }
@@ -195,26 +195,10 @@ impl Run<'_> {
         target
     }
 
-    fn has_cache(&self) -> bool {
-        self.block().settings.proxy_cache.as_ref().is_some_and(|zone| zone.source() != b"off")
-    }
-
-    /// Whether this request's answer is one for the cache.
-    fn is_cached(&mut self) -> Result<bool, ExchangeError> {
-        let settings = &self.block().settings;
-        let is_cached_method = match self.request.method() {
-            b"POST" => settings.proxy_cache_post == Some(Switch::On),
-            method => matches!(method, b"GET" | b"HEAD"),
-        };
-        let zone = settings.proxy_cache.as_ref().filter(|_| is_cached_method);
-        let zone = zone.map(|zone| self.render(zone)).transpose()?;
-        Ok(zone.is_some_and(|zone| !matches!(&*zone, b"" | b"off")))
-    }
-
     fn proxy_headers(
         &mut self,
         url: &Url,
-        with_body: bool,
+        body_length: Option<u64>,
         is_cached: bool,
     ) -> Result<Headers, ExchangeError> {
         let settings = &self.block().settings;
@@ -235,12 +219,10 @@ impl Run<'_> {
         {
             headers = with_host_first(&host, &headers);
         }
-        if let Some(length) =
-            self.request.content_length().filter(|_| with_body && !is_configured(b"content-length"))
-        {
+        if let Some(length) = body_length.filter(|_| !is_configured(b"content-length")) {
             headers.append("Content-Length", length.to_string());
         }
-        let forwards = settings.proxy_pass_request_headers != Some(Switch::Off);
+        let forwards = settings.relay(None).pass_request_headers != Some(Switch::Off);
         let among = |list: &[&str], name| list.iter().any(|it| same_name(it.as_bytes(), name));
         let mut cookies = Vec::new();
         for (name, value) in self.request.headers.iter().filter(|_| forwards) {
@@ -261,28 +243,5 @@ impl Run<'_> {
             headers.append("cookie", cookies.join(&b"; "[..]));
         }
         check_headers(&headers).map(|()| headers)
-    }
-
-    pub(super) fn render_params(&mut self, params: &[Param]) -> Result<Headers, ExchangeError> {
-        let mut rendered = Headers::new();
-        for param in params {
-            let value = self.render(&param.value)?;
-            if !(value.is_empty() && param.skips_empty) {
-                rendered.append(&param.name, value);
-            }
-        }
-        Ok(rendered)
-    }
-
-    fn cache_key(&mut self, url: &Url, target: &[u8]) -> Result<Vec<u8>, ExchangeError> {
-        match &self.block().settings.proxy_cache_key {
-            Some(template) => self.render(template),
-            None => Ok([
-                if url.is_tls { &b"https://"[..] } else { b"http://" },
-                &url.host_header(),
-                target,
-            ]
-            .concat()),
-        }
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use ngxvar::Template;
 use ngxvar_conf::Directive;
 
 use super::client::USUAL_TIMEOUT;
@@ -27,6 +28,12 @@ settings!(Relay {
     passed_headers: List<Text>,
     ignored_headers: List<Text>,
     intercept_errors: Switch,
+    pass_request_headers: Switch,
+    cache: Template,
+    cache_key: Template,
+    caches_post: Switch,
+    cache_bypass: List<Template>,
+    no_cache: List<Template>,
     connect_timeout: Duration,
     send_timeout: Duration,
     read_timeout: Duration,

@@ -24,25 +24,29 @@ pub(super) enum Name {
 
 pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
     let (_, directives) = directive.expect_block(0..=0)?;
-    let block = loading.add_block(BlockKind::Server, directive.origin(), Text::default());
+    add(loading, directive.origin(), |loading| loading.each(directives, Loading::directive));
+    Ok(())
+}
+
+pub(crate) fn add(loading: &mut Loading<'_>, origin: Origin, fill: impl FnOnce(&mut Loading<'_>)) {
+    let block = loading.add_block(BlockKind::Server, origin, Text::default());
     let server = ServerId(loading.servers.len());
     loading.site.servers.push(Server { block, name: Vec::new(), named_locations: HashMap::new() });
     loading.servers.push(ServerDraft::default());
-    loading.descend(Place { block, server: Some(server) }, directives);
+    loading.inside(Place { block, server: Some(server) }, fill);
 
     let draft = &mut loading.servers[server.0];
     if draft.listens.is_empty() {
-        draft.listens.extend([Line::implied(directive.origin())]);
+        draft.listens.extend([Line::implied(origin)]);
     }
     if draft.names.is_empty() {
-        draft.names.push(Name::Text(Vec::new(), directive.origin()));
+        draft.names.push(Name::Text(Vec::new(), origin));
     }
     loading.site.servers[server.0].name = match &draft.names[0] {
         Name::Text(name, _) => name.strip_prefix(b".").unwrap_or(name).to_vec(),
         Name::Regex(regex) => [b"~", regex.pattern()].concat(),
     };
     super::referer::finish(loading, server, block);
-    Ok(())
 }
 
 pub(crate) fn load_name(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {

@@ -118,6 +118,7 @@ fn is_host(host: &[u8]) -> bool {
 pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
     let (args, lines) = directive.expect_block(1..=1)?;
     let mut servers = Vec::new();
+    loading.upstream = args[0].text().to_ascii_lowercase();
     loading.each(lines, |loading, line| {
         if line.name().bytes() != b"server" {
             return loading.directive_in(line, Context::Upstream);

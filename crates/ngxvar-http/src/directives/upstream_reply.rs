@@ -69,13 +69,14 @@ impl Run<'_> {
         };
         let reply = self.completed_reply(&destination, asked_at);
         let (status, is_failure) = (reply.status.as_u16(), reply.is_failure);
+        let relay = self.block().settings.relay(pass.protocol);
         self.request.set_upstream(reply);
         self.request.note(TraceKind::Upstream, None, |_| {
             format!("upstream {} {status}", if is_failure { "fails with" } else { "answers" })
         });
 
         let headers = self.request.current.upstream.headers.clone();
-        let ignored = items(&self.block().settings.relay(pass.protocol).ignored_headers);
+        let ignored = items(&relay.ignored_headers);
         let heeded =
             |name: &str| headers.get(name).filter(|_| !is_listed(ignored, name.as_bytes()));
         if let Some(rate) = heeded("x-accel-limit-rate").and_then(number) {
@@ -85,14 +86,17 @@ impl Run<'_> {
             if status == 401 {
                 self.copy_challenges(&headers);
             }
-            return Ok(Phase::Finish(status));
+            return self.judge_storing(relay, destination.id()).map(|()| Phase::Finish(status));
         }
         if let Some(uri) = heeded("x-accel-redirect") {
-            return self.follow_upstream(uri, &headers);
+            return self.follow_upstream(pass, uri, &headers);
         }
         self.request.current.answer.status = Some(status);
+        self.request.current.answer.asked_charset =
+            heeded("x-accel-charset").filter(|it| !it.is_empty()).map(<[u8]>::to_vec);
         self.copy_upstream_headers(pass, &headers)?;
         self.send_head()?;
+        self.judge_storing(relay, destination.id())?;
         self.send(BodyPart::Upstream(destination.id()));
         Ok(Phase::Done)
     }
@@ -151,9 +155,21 @@ impl Run<'_> {
             {
                 self.copy_header(name, &[&value[..start], &url].concat());
             } else {
-                self.copy_header(name, value);
+                self.copy_with_cookie_rules(pass, name, value)?;
             }
         }
+        Ok(())
+    }
+
+    fn copy_with_cookie_rules(
+        &mut self,
+        pass: &Pass,
+        name: &[u8],
+        value: &[u8],
+    ) -> Result<(), ExchangeError> {
+        let is_cookie = pass.protocol.is_none() && name.eq_ignore_ascii_case(b"set-cookie");
+        let edited = if is_cookie { self.edited_cookie(value)? } else { None };
+        self.copy_header(name, edited.as_deref().unwrap_or(value));
         Ok(())
     }
 
@@ -166,11 +182,10 @@ impl Run<'_> {
         }
     }
 
-    fn follow_upstream(&mut self, uri: &[u8], headers: &Headers) -> Next {
-        headers
-            .iter()
-            .filter(|(name, _)| is_among(KEPT_ON_REDIRECT, name))
-            .for_each(|(name, value)| self.copy_header(name, value));
+    fn follow_upstream(&mut self, pass: &Pass, uri: &[u8], headers: &Headers) -> Next {
+        for (name, value) in headers.iter().filter(|(name, _)| is_among(KEPT_ON_REDIRECT, name)) {
+            self.copy_with_cookie_rules(pass, name, value)?;
+        }
         if uri.starts_with(b"@") {
             return self.redirect_to(("X-Accel-Redirect", None), uri);
         }

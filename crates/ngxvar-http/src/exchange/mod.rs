@@ -27,8 +27,8 @@ pub(crate) use subrequest::Subrequest;
 use crate::config::{BlockId, Site};
 use crate::trace::Recorder;
 use crate::{
-    AccessRule, ClientLimits, Config, Connection, Headers, Http, Reply, Request, RequestHead,
-    Trace, TraceKind, Variables,
+    AccessRule, CacheUse, ClientLimits, Config, Connection, Headers, Http, LimitKey, Reply,
+    Request, RequestHead, Trace, TraceKind, Variables,
 };
 
 /// What nginx logs for a client that left before the answer.
@@ -151,6 +151,22 @@ impl Exchange {
     /// `error_page` if that applies.
     pub fn deny(&mut self, status: StatusCode, headers: Headers) {
         self.state.refusal = Some((status, headers));
+    }
+
+    /// Answers a [`Step::Limit`]: one of its keys has had too much. The request ends with the status
+    /// that the config names, unless that is a dry run.
+    pub fn over_limit(&mut self) {
+        self.state.is_over_limit = true;
+    }
+
+    /// The keys of `limit_req` and `limit_conn` so far.
+    pub fn limit_keys(&self) -> &[LimitKey] {
+        &self.state.limit_keys
+    }
+
+    /// Each upstream request so far that was one for a cache.
+    pub fn caches(&self) -> &[CacheUse] {
+        &self.state.caches
     }
 
     /// Ends the exchange, and returns the log lines of the request and of its subrequests. Only the

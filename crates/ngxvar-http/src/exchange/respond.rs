@@ -31,6 +31,7 @@ pub(crate) fn check_header(name: &[u8], value: &[u8]) -> Result<(), ExchangeErro
 impl Run<'_> {
     /// Fixes the status and the headers. A subrequest's never reach the client.
     pub(crate) fn send_head(&mut self) -> Result<(), ExchangeError> {
+        self.request.note_block();
         let frame = &mut self.request.current;
         let status = frame.answer.status().unwrap_or(200);
         frame.answer.status = Some(status);
@@ -41,7 +42,12 @@ impl Run<'_> {
         }
         if self.state.faults < 3 {
             self.edit_response(status)?;
+            let answer = &mut self.request.current.answer;
+            answer.is_encoded =
+                answer.headers.get("content-encoding").is_some_and(|it| !it.is_empty());
             self.add_headers(status)?;
+            self.add_charset(status)?;
+            self.request.current.answer.varies_by_encoding = self.varies_by_encoding(status);
         }
         self.state.task.is_head_only |= matches!(status, 204 | 304);
         self.make_location_absolute();
@@ -109,6 +115,9 @@ impl Run<'_> {
             value.iter().for_each(|value| headers.append(name, value));
         }
         answer.locations().for_each(|location| headers.append("Location", location));
+        if answer.varies_by_encoding {
+            headers.append("Vary", "Accept-Encoding");
+        }
         headers.append_all(&answer.headers);
         if status == StatusCode::SWITCHING_PROTOCOLS {
             headers.append("Connection", "upgrade");

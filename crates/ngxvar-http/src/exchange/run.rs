@@ -11,8 +11,8 @@ use crate::directives::access::Check;
 use crate::directives::access::guard::{Script, Stage};
 use crate::request::Answer;
 use crate::{
-    AccessRule, BodyPart, Destination, ExchangeError, Headers, Http, LogLine, Reply, Request, Step,
-    TraceKind, UpstreamId,
+    AccessRule, BodyPart, CacheUse, Destination, ExchangeError, Headers, Http, LimitKey, LogLine,
+    Reply, Request, Step, TraceKind, UpstreamId,
 };
 
 pub(crate) type Next = Result<Phase, ExchangeError>;
@@ -101,6 +101,9 @@ pub(crate) struct State {
     pub(crate) unevaluated: Vec<AccessRule>,
     pub(crate) unchecked_users: Vec<Vec<u8>>,
     pub(crate) awaits_content: bool,
+    pub(crate) caches: Vec<CacheUse>,
+    pub(crate) limit_keys: Vec<LimitKey>,
+    pub(crate) is_over_limit: bool,
     question: Option<Step>,
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use http::{Method, StatusCode, Version};
 
-use crate::{AccessRule, Credentials, Headers};
+use crate::{AccessRule, CacheUse, Credentials, Headers, LimitKey};
 
 /// What the host is to do next.
 #[derive(Debug)]
@@ -30,6 +30,9 @@ pub enum Step {
     /// Make the content of this location, as the host said it handles its directive, and give the
     /// head as a [reply](crate::Exchange::reply).
     Content(Content),
+    /// Count the request under these keys, as the host [said](crate::ConfigBuilder::host_counts_limits)
+    /// it does. It goes on unless the host calls [`over_limit`](crate::Exchange::over_limit).
+    Limit(Vec<LimitKey>),
 }
 
 /// A location's content, which the host is to make.
@@ -69,8 +72,12 @@ pub struct Proxy {
     pub headers: Headers,
     /// Whether the client's body goes along.
     pub with_body: bool,
+    /// `proxy_set_body`, which goes instead of the client's.
+    pub body: Option<Vec<u8>>,
     /// The rendered `proxy_cache_key`, if there is one or a `proxy_cache`.
     pub cache_key: Option<Vec<u8>>,
+    /// What to ask of the cache first, if this request is one for it.
+    pub cache: Option<CacheUse>,
     /// `proxy_http_version`.
     pub version: Version,
     /// How long to wait.
@@ -109,9 +116,12 @@ pub struct Gateway {
     pub destination: Destination,
     /// How to speak to it.
     pub protocol: Protocol,
-    /// The rendered `*_param` or `grpc_set_header` values. The client's own headers are the host's
-    /// to add.
+    /// The rendered `*_param` or `grpc_set_header` values. They lack the client's own headers.
     pub params: Headers,
+    /// What nginx sends: those, and the client's headers as `HTTP_*` where no parameter hides them.
+    pub all_params: Headers,
+    /// What to ask of the cache first, if this request is one for it.
+    pub cache: Option<CacheUse>,
     /// How long to wait.
     pub timeouts: Timeouts,
 }

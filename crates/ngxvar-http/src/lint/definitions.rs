@@ -65,7 +65,7 @@ fn unused(findings: &mut Findings<'_>, variable: &VariableInfo<'_, Http>) {
             first_definition(variable),
             message,
             &[],
-            "remove it, or check the spelling where it should be read",
+            "if something should read it, check the spelling there",
         );
     }
 }

@@ -33,6 +33,8 @@ pub const WARNING_CODES: &[Code] = &[
     UNUSED,
     Code::IGNORED_DIRECTIVE,
     Code::UNKNOWN_DIRECTIVE,
+    Code::MISSING_INCLUDE,
+    Code::UNKNOWN_VARIABLE,
     crate::config::MISSING_SEMICOLON,
     crate::config::REPEATED,
     crate::config::ACCESS_RULE,

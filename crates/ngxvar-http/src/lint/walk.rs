@@ -205,7 +205,13 @@ impl<'c> Walk<'_, 'c> {
                         Some(_) => flow.read(&param.value, self.findings),
                     }
                 }
-                block.settings.proxy_cache_key.iter().for_each(|key| flow.read(key, self.findings));
+                let relay = block.settings.relay(pass.protocol);
+                let conditions = items(&relay.cache_bypass).iter().chain(items(&relay.no_cache));
+                relay
+                    .cache_key
+                    .iter()
+                    .chain(conditions)
+                    .for_each(|it| flow.read(it, self.findings));
             }
             (Some(_), _) => items(&block.settings.commands)
                 .iter()

@@ -8,7 +8,8 @@ use ngxvar_request::internal::{Checked, Client};
 use ngxvar_request::{HeaderNames, HttpContext, Target, UpstreamAttempt};
 
 use super::{NamedHost, Request};
-use crate::Connection;
+use crate::directives::limits::Counted;
+use crate::{CacheStatus, Connection};
 
 impl HttpContext for Request {
     #[inline]
@@ -112,7 +113,14 @@ impl HttpContext for Request {
     }
 
     fn supplied(&self, name: &str) -> Option<&[u8]> {
-        self.supplied.iter().find(|(other, _)| **other == *name).map(|(_, value)| &**value)
+        let evaluated = || match name {
+            "upstream_cache_status" => self.current.upstream.cache_status.map(CacheStatus::as_str),
+            "limit_req_status" => self.progress.limits.of(Counted::Requests),
+            "limit_conn_status" => self.progress.limits.of(Counted::Connections),
+            _ => None,
+        };
+        let given = self.supplied.iter().find(|(other, _)| **other == *name);
+        given.map(|(_, value)| &**value).or_else(|| evaluated().map(str::as_bytes))
     }
 
     #[inline(always)]

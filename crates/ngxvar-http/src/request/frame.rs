@@ -1,12 +1,13 @@
 //! What belongs to one request or subrequest, and changes as it is evaluated.
 
+use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use ngxvar_request::UpstreamAttempt;
 
 use super::Short;
-use crate::Headers;
 use crate::config::{BlockId, Handler};
+use crate::{CacheStatus, Headers};
 
 #[derive(Clone, Default)]
 pub(crate) struct Frame {
@@ -73,6 +74,14 @@ pub(crate) struct Answer {
     /// Where a charset that came with that type starts.
     pub(crate) charset_start: Option<usize>,
     pub(crate) content_length: Option<u64>,
+    /// An upstream's `X-Accel-Charset`.
+    pub(crate) asked_charset: Option<Vec<u8>>,
+    /// The upstream or a header edit has named a `Content-Encoding`.
+    pub(crate) is_encoded: bool,
+    /// It gets a `Vary` line that no variable sees.
+    pub(crate) varies_by_encoding: bool,
+    /// The file that it serves.
+    pub(crate) file: Option<PathBuf>,
 }
 
 impl Answer {
@@ -107,6 +116,7 @@ impl Answer {
 pub(crate) struct Upstream {
     /// `$proxy_host` and `$proxy_port`.
     pub(crate) proxy: Option<(Vec<u8>, u16)>,
+    pub(crate) cache_status: Option<CacheStatus>,
     pub(crate) attempts: Vec<UpstreamAttempt>,
     pub(crate) headers: Headers,
 }

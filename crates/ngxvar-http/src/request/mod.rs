@@ -27,9 +27,10 @@ pub use reply::Reply;
 use short::Short;
 
 use crate::config::{Block, ServerId, Site};
+use crate::directives::limits::LimitStatuses;
 use crate::exchange::check_header;
 use crate::trace::Recorder;
-use crate::{BadRequest, Connection, ExchangeError, Headers};
+use crate::{BadRequest, CacheStatus, Connection, ExchangeError, Headers};
 
 /// A checked request, its connection, and its response once there is one. It borrows nothing.
 ///
@@ -88,6 +89,7 @@ pub(crate) struct Progress {
     pub(crate) body_bytes_sent: u64,
     pub(crate) is_complete: bool,
     pub(crate) limit_rate: u64,
+    pub(crate) limits: LimitStatuses,
     /// After some errors nginx does not keep the connection.
     pub(crate) must_close: bool,
 }
@@ -265,14 +267,18 @@ impl Request {
 
     /// Feeds the `$upstream_` variables.
     pub fn set_upstream(&mut self, reply: impl Into<Reply>) {
-        let Reply { status, headers, address, body_length, time, .. } = reply.into();
+        let Reply { status, headers, address, body_length, time, cache_status, .. } = reply.into();
         let headers = headers.trimmed();
         let length = body_length.or_else(|| number(headers.get("content-length")?));
         let mut attempt = UpstreamAttempt::new(status.as_u16());
         attempt = address.into_iter().fold(attempt, UpstreamAttempt::address);
         attempt = length.into_iter().fold(attempt, UpstreamAttempt::body_length);
-        self.current.upstream.attempts.push(time.into_iter().fold(attempt, UpstreamAttempt::time));
-        self.current.upstream.headers = headers;
+        let upstream = &mut self.current.upstream;
+        if !matches!(cache_status, Some(CacheStatus::Hit | CacheStatus::Updating)) {
+            upstream.attempts.push(time.into_iter().fold(attempt, UpstreamAttempt::time));
+        }
+        (upstream.headers, upstream.cache_status) =
+            (headers, cache_status.or(upstream.cache_status));
     }
 
     /// Feeds `$status` and the `$sent_http_` variables.

@@ -198,7 +198,7 @@ impl NamedHost {
         &self.text[..self.host_length]
     }
 
-    pub(super) fn port(&self) -> &[u8] {
+    pub(crate) fn port(&self) -> &[u8] {
         &self.text[self.host_length..]
     }
 }

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use http::StatusCode;
 
-use crate::Headers;
+use crate::{CacheStatus, Headers};
 
 /// What an upstream answered, without its body. It feeds the `$upstream_` variables.
 ///
@@ -19,6 +19,7 @@ pub struct Reply {
     pub(crate) address: Option<String>,
     pub(crate) body_length: Option<u64>,
     pub(crate) time: Option<Duration>,
+    pub(crate) cache_status: Option<CacheStatus>,
     pub(crate) is_failure: bool,
 }
 
@@ -31,6 +32,7 @@ impl Reply {
             address: None,
             body_length: None,
             time: None,
+            cache_status: None,
             is_failure: false,
         }
     }
@@ -58,6 +60,14 @@ impl Reply {
     #[must_use]
     pub fn body_length(mut self, bytes: u64) -> Self {
         self.body_length = Some(bytes);
+        self
+    }
+
+    /// Sets `$upstream_cache_status`. In an exchange with a cache the default is a miss or a bypass.
+    /// Where no upstream was asked, as for a hit, its address, status and time stay not found.
+    #[must_use]
+    pub fn cache_status(mut self, status: CacheStatus) -> Self {
+        self.cache_status = Some(status);
         self
     }
 

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use super::file::HeaderLine;
+use super::format::HeaderLine;
 use super::{Outcome, text};
 use crate::config::{Site, items};
-use crate::{AccessRule, Config, Headers, Proxy};
+use crate::{AccessRule, Config, Headers, LimitKey, Proxy};
 
 /// Response headers that belong to the transport. They count only where they are expected.
 const TRANSPORT: &str = "accept-ranges connection content-length content-type date etag keep-alive last-modified server transfer-encoding";
@@ -67,7 +67,7 @@ impl Mismatch {
     }
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Expect {
     status: Option<u16>,
@@ -79,9 +79,16 @@ pub(super) struct Expect {
     #[serde(default)]
     vars: BTreeMap<String, Value>,
     cache_key: Option<String>,
+    cache_bypass: Option<bool>,
+    no_cache: Option<bool>,
+    #[serde(default)]
+    limit_keys: BTreeMap<String, Value>,
+    #[serde(default)]
+    params: BTreeMap<String, Value>,
+    upstream_body: Option<String>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Sent {
     method: String,
@@ -90,7 +97,7 @@ struct Sent {
 }
 
 /// Text, or `false` for not found.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(try_from = "toml::Value")]
 struct Value(Option<String>);
 
@@ -101,7 +108,7 @@ impl TryFrom<toml::Value> for Value {
         match value {
             toml::Value::String(text) => Ok(Self(Some(text))),
             toml::Value::Boolean(false) => Ok(Self(None)),
-            _ => Err("a variable's value is a string in quotes, or `false` for not found"),
+            _ => Err("a value is a string in quotes, or `false` for not found"),
         }
     }
 }
@@ -118,14 +125,7 @@ impl Site {
 
 impl Expect {
     pub(super) fn is_empty(&self) -> bool {
-        let Self { status, body, body_hex, headers, log, upstream, vars, cache_key } = self;
-        let texts = body.is_none() && body_hex.is_none() && cache_key.is_none();
-        texts
-            && status.is_none()
-            && headers.is_none()
-            && log.is_none()
-            && upstream.is_none()
-            && vars.is_empty()
+        *self == Self::default()
     }
 
     pub(super) fn compare(
@@ -166,6 +166,47 @@ impl Expect {
         check("cache_key", self.cache_key.as_deref().map(|key| quoted(Some(key))), &|| {
             quoted(outcome.cache_key().map(text).as_deref())
         });
+        let verdict = |verdict: Option<bool>| {
+            verdict.map_or_else(|| "no cache is used".to_owned(), |it| it.to_string())
+        };
+        let cache = outcome.caches().last();
+        check("cache_bypass", self.cache_bypass.map(|it| it.to_string()), &|| {
+            verdict(cache.map(|it| it.bypass))
+        });
+        check("no_cache", self.no_cache.map(|it| it.to_string()), &|| {
+            verdict(cache.and_then(|it| it.no_cache))
+        });
+        check(
+            "upstream_body",
+            self.upstream_body.as_deref().map(|body| quoted(Some(body))),
+            &|| {
+                quoted(
+                    outcome
+                        .upstream()
+                        .last()
+                        .and_then(|it| it.body.as_deref())
+                        .map(text)
+                        .as_deref(),
+                )
+            },
+        );
+        for (zone, Value(value)) in &self.limit_keys {
+            let key = outcome.limit_keys().iter().find(|key| key.zone == *zone);
+            check(&format!("limit_keys.{zone}"), Some(quoted(value.as_deref())), &|| {
+                quoted(key.map(LimitKey::text).as_deref())
+            });
+        }
+        for (name, Value(value)) in &self.params {
+            // Of two lines, applications take the last.
+            let sent =
+                outcome.gateways().last().map(|it| it.all_params.values(name.as_bytes()).last());
+            check(&format!("params.{name}"), Some(quoted(value.as_deref())), &|| {
+                sent.map_or_else(
+                    || "no gateway is asked".to_owned(),
+                    |it| quoted(it.map(text).as_deref()),
+                )
+            });
+        }
         for (name, Value(value)) in &self.vars {
             check(&format!("vars.{name}"), Some(quoted(value.as_deref())), &|| match outcome
                 .var(name)

@@ -2,19 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
-use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::{fmt, fs};
 
-use http::StatusCode;
 use ngxvar::Printable;
-use ngxvar_conf::{DiskFiles, FileSource, LoadError, MemoryFiles, Parser};
-use serde::Deserialize;
+use ngxvar_conf::{Code, Diagnostic, DiskFiles, FileSource, LoadError, MemoryFiles, Parser};
 
-use super::compare::Expect;
+use super::format::{Call, Case, Cases};
 use super::{Mismatch, Probe};
+use crate::Config;
 use crate::config::absolute;
-use crate::{Config, Reply};
 
 /// A test file that cannot be run. The message names the file, the place and the cause.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -44,87 +41,6 @@ pub struct TestFile(Vec<TestCase>);
 pub struct TestCase {
     case: Case,
     folder: PathBuf,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Cases {
-    #[serde(default)]
-    case: Vec<toml::Spanned<Case>>,
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Case {
-    name: String,
-    config: Option<String>,
-    config_file: Option<PathBuf>,
-    #[serde(default)]
-    files: BTreeMap<PathBuf, String>,
-    #[serde(default)]
-    extensions: bool,
-    refused: Option<String>,
-    /// The directives that its requests may meet although nothing evaluates them.
-    #[serde(default)]
-    unevaluated: Vec<String>,
-    #[serde(default)]
-    request: Vec<Call>,
-    #[serde(rename = "note")]
-    _note: Option<String>,
-    #[serde(rename = "since")]
-    _since: Option<String>,
-    #[serde(rename = "divergence")]
-    _divergence: Option<String>,
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Call {
-    target: String,
-    method: Option<String>,
-    #[serde(default)]
-    headers: Vec<HeaderLine>,
-    body: Option<String>,
-    port: Option<u16>,
-    remote_addr: Option<IpAddr>,
-    #[serde(default)]
-    upstream_reply: UpstreamReply,
-    #[serde(default)]
-    expect: Expect,
-}
-
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct UpstreamReply {
-    status: Option<Status>,
-    #[serde(default)]
-    headers: Vec<HeaderLine>,
-    body: Option<String>,
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(try_from = "u16")]
-struct Status(StatusCode);
-
-impl TryFrom<u16> for Status {
-    type Error = &'static str;
-
-    fn try_from(code: u16) -> Result<Self, Self::Error> {
-        StatusCode::from_u16(code).map(Self).map_err(|_| "a status has three digits")
-    }
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(try_from = "String")]
-pub(super) struct HeaderLine(pub(super) String, pub(super) String);
-
-impl TryFrom<String> for HeaderLine {
-    type Error = &'static str;
-
-    fn try_from(line: String) -> Result<Self, Self::Error> {
-        let (name, value) = line.split_once(':').ok_or("a header is written `Name: value`")?;
-        Ok(Self(name.to_owned(), value.to_owned()))
-    }
 }
 
 impl TestFile {
@@ -192,6 +108,40 @@ impl TestFile {
         self
     }
 
+    /// Gives every case `standalone = true`.
+    #[must_use]
+    pub fn standalone(mut self) -> Self {
+        self.0.iter_mut().for_each(|it| it.case.standalone = true);
+        self
+    }
+
+    /// Adds to every case's `vars`, unless it has that name.
+    #[must_use]
+    pub fn assume(mut self, name: &str, value: &str) -> Self {
+        self.0
+            .iter_mut()
+            .for_each(|it| _ = it.case.vars.entry(name.to_owned()).or_insert(value.to_owned()));
+        self
+    }
+
+    /// Adds to every case's `env`, unless it has that name.
+    #[must_use]
+    pub fn env(mut self, name: &str, value: &str) -> Self {
+        self.0
+            .iter_mut()
+            .for_each(|it| _ = it.case.env.entry(name.to_owned()).or_insert(value.to_owned()));
+        self
+    }
+
+    /// Adds to every case's `paths`, unless it has that folder. `to` starts at the current folder.
+    #[must_use]
+    pub fn map_folder(mut self, from: &Path, to: &Path) -> Self {
+        self.0
+            .iter_mut()
+            .for_each(|it| _ = it.case.paths.entry(from.to_owned()).or_insert(absolute(to)));
+        self
+    }
+
     /// The cases, in order.
     pub fn cases(&self) -> &[TestCase] {
         &self.0
@@ -201,22 +151,6 @@ impl TestFile {
 fn fault(path: &Path, line: Option<usize>, cause: impl fmt::Display) -> TestFileError {
     let line = line.map(|line| format!(":{line}")).unwrap_or_default();
     TestFileError(Printable::new(&format!("{}{line}: {cause}", path.display())).to_string())
-}
-
-impl Case {
-    fn flaw(&self) -> Option<&'static str> {
-        match (&self.refused, &self.request[..]) {
-            _ if self.config.is_some() == self.config_file.is_some() => {
-                Some("needs either `config` or `config_file`")
-            }
-            (None, []) => Some("expects nothing: give it a [[case.request]], or `refused`"),
-            (Some(_), [_, ..]) => Some("is `refused`, so its requests would never be sent"),
-            (_, calls) if calls.iter().any(|call| call.expect.is_empty()) => {
-                Some("has a request that expects nothing")
-            }
-            _ => None,
-        }
-    }
 }
 
 impl TestCase {
@@ -235,13 +169,14 @@ impl TestCase {
         self.run_noting(adjust, &mut Vec::new())
     }
 
-    /// Like [`run_with`](Self::run_with), and adds each request's [notes](super::Outcome::notes).
+    /// Like [`run_with`](Self::run_with), and adds the config's notes, and each request's
+    /// [warnings](super::Outcome::warnings) and [notes](super::Outcome::notes).
     pub fn run_noting(
         &self,
         adjust: impl Fn(Probe) -> Probe,
         notes: &mut Vec<String>,
     ) -> Vec<Mismatch> {
-        let config = match (self.load(), &self.case.refused) {
+        let config = match (self.load(&BTreeMap::new()), &self.case.refused) {
             (Ok(config), None) => config,
             (Ok(_), Some(why)) => {
                 return vec![Mismatch::of_config(format!("refused: {why}"), "accepted".to_owned())];
@@ -254,59 +189,78 @@ impl TestCase {
                 return vec![Mismatch::of_config("accepted".to_owned(), error.to_string())];
             }
         };
+        notes.extend(
+            config
+                .notes()
+                .iter()
+                .filter(|it| it.code() == Code::GUESS || it.help().is_some())
+                .map(in_one_line),
+        );
         let check = |call: &Call| {
-            let request = format!("{} {}", call.method.as_deref().unwrap_or("GET"), call.target);
-            let outcome = adjust(self.probe(call)).send(&config);
-            notes.extend(outcome.notes());
-            let met = Mismatch::of_unevaluated(&request, &outcome, &self.case.unevaluated, &config);
-            let compared =
-                call.expect.compare(&request, &outcome, config.site.sets_connection_header());
-            met.into_iter().chain(compared)
+            let own = (!call.vars.is_empty()).then(|| self.load(&call.vars));
+            match own.transpose() {
+                Ok(own) => self.check(call, own.as_ref().unwrap_or(&config), &adjust, notes),
+                Err(error) => vec![Mismatch::of_config("accepted".to_owned(), error.to_string())],
+            }
         };
         self.case.request.iter().flat_map(check).collect()
     }
 
-    fn load(&self) -> Result<Config, LoadError> {
+    fn check(
+        &self,
+        call: &Call,
+        config: &Config,
+        adjust: impl Fn(Probe) -> Probe,
+        notes: &mut Vec<String>,
+    ) -> Vec<Mismatch> {
+        let request = format!("{} {}", call.method.as_deref().unwrap_or("GET"), call.target);
+        let outcome = adjust(self.case.probe(call)).send(config);
+        notes.extend(outcome.warnings().into_iter().map(in_one_line).chain(outcome.notes()));
+        let met = Mismatch::of_unevaluated(&request, &outcome, &self.case.unevaluated, config);
+        let compared =
+            call.expect.compare(&request, &outcome, config.site.sets_connection_header());
+        met.into_iter().chain(compared).collect()
+    }
+
+    fn load(&self, own_vars: &BTreeMap<String, String>) -> Result<Config, LoadError> {
         let path =
             self.folder.join(self.case.config_file.as_deref().unwrap_or(Path::new("case.conf")));
         let beside = path.parent().unwrap_or(Path::new(""));
         let files = self.case.files.iter().fold(MemoryFiles::new(), |files, (name, text)| {
             files.with(absolute(&beside.join(name)), text.as_str())
         });
-        let parser =
+        let mut parser =
             Parser::new().files(Overlay { files, has_disk: self.case.config_file.is_some() });
-        let tree = self
+        parser =
+            self.case.env.iter().fold(parser, |parser, (name, value)| parser.env(name, &**value));
+        parser = self
             .case
-            .config
-            .as_ref()
-            .map_or_else(|| parser.parse_file(&path), |text| parser.parse_text(&path, text))?;
-        let builder = Config::builder().ignore_access_rules();
-        if self.case.extensions { builder.extensions() } else { builder }.load(&tree)
+            .paths
+            .iter()
+            .fold(parser, |parser, (from, to)| parser.map_folder(from, self.folder.join(to)));
+        parser = if self.case.standalone { parser.standalone() } else { parser };
+        let mut builder =
+            Config::builder().ignore_access_rules().host_counts_limits().parser(parser);
+        // What one request gives a value must be known to the others too.
+        let of_requests = self.case.request.iter().flat_map(|call| call.vars.keys());
+        of_requests.for_each(|name| _ = builder.variables().declare(name));
+        builder = self
+            .case
+            .vars
+            .iter()
+            .chain(own_vars)
+            .fold(builder, |it, (name, value)| it.assume(name, &**value));
+        builder = if self.case.extensions { builder.extensions() } else { builder };
+        match &self.case.config {
+            Some(text) => builder.load_text(path, text),
+            None => builder.load_file(path),
+        }
     }
+}
 
-    fn probe(&self, call: &Call) -> Probe {
-        let stub = &call.upstream_reply;
-        let reply = Reply::new(stub.status.map_or(StatusCode::OK, |status| status.0));
-        let reply = stub
-            .headers
-            .iter()
-            .fold(reply, |reply, HeaderLine(name, value)| reply.header(name, value));
-        let mut probe = Probe::new(call.method.as_deref().unwrap_or("GET"), &call.target)
-            .upstream(reply, stub.body.as_deref().unwrap_or("upstream\n"));
-        probe = call
-            .headers
-            .iter()
-            .fold(probe, |probe, HeaderLine(name, value)| probe.header(name, value));
-        probe = self
-            .case
-            .files
-            .iter()
-            .fold(probe, |probe, (name, text)| probe.file(name, text.as_str()));
-        probe = call.body.iter().fold(probe, Probe::body);
-        probe = call.port.into_iter().fold(probe, Probe::port);
-        probe = call.remote_addr.into_iter().fold(probe, Probe::remote_addr);
-        if self.case.config_file.is_some() { probe.real_files() } else { probe }
-    }
+fn in_one_line(remark: &Diagnostic) -> String {
+    let place = remark.excerpt().map(|excerpt| format!("{}: ", excerpt.position));
+    format!("{}{}", place.unwrap_or_default(), remark.message())
 }
 
 /// A case's `files`, over the disk if its config lies there.
@@ -324,8 +278,10 @@ impl FileSource for Overlay {
 
     fn list(&self, folder: &Path) -> io::Result<Vec<std::ffi::OsString>> {
         let on_disk = self.has_disk.then(|| DiskFiles.list(folder).ok()).flatten();
-        let names: std::collections::BTreeSet<_> =
-            self.files.list(&absolute(folder)).into_iter().chain(on_disk).flatten().collect();
-        Ok(names.into_iter().collect())
+        let lists = Vec::from_iter(self.files.list(&absolute(folder)).into_iter().chain(on_disk));
+        if lists.is_empty() {
+            return Err(io::ErrorKind::NotFound.into());
+        }
+        Ok(std::collections::BTreeSet::from_iter(lists.concat()).into_iter().collect())
     }
 }

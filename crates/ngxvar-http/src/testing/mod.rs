@@ -18,8 +18,12 @@
 mod compare;
 #[cfg(feature = "test-files")]
 mod file;
+#[cfg(feature = "test-files")]
+mod format;
+mod met;
 mod outcome;
 mod probe;
+mod send;
 mod world;
 
 #[cfg(feature = "test-files")]
@@ -37,9 +41,42 @@ use crate::Config;
 /// It is refused. The message has every error.
 #[track_caller]
 pub fn config(text: &str) -> Config {
-    match Config::builder().host_checks_passwords().load_text("test.conf", text) {
+    match Config::builder()
+        .host_checks_passwords()
+        .host_counts_limits()
+        .load_text("test.conf", text)
+    {
         Ok(config) => config,
         Err(error) => panic!("the config is refused:\n{error}"),
+    }
+}
+
+/// A time such as `2026-01-31T12:00:00+01:00`, with its offset from UTC in seconds.
+///
+/// # Errors
+/// It is written in another way.
+#[doc(hidden)]
+pub fn parse_clock(text: &str) -> Result<(std::time::SystemTime, i32), &'static str> {
+    let pieces = jiff::fmt::temporal::Pieces::parse(text).ok();
+    let offset = pieces.and_then(|pieces| pieces.to_numeric_offset());
+    let clock =
+        text.parse::<jiff::Timestamp>().ok().and_then(|time| time.try_into().ok()).zip(offset);
+    clock
+        .map(|(time, offset)| (time, offset.seconds()))
+        .ok_or("write a time with its zone, such as 2026-01-31T12:00:00Z")
+}
+
+/// `1.0`, `1.1` or `2`.
+///
+/// # Errors
+/// It is none of them.
+#[doc(hidden)]
+pub fn parse_version(text: &str) -> Result<http::Version, &'static str> {
+    match text.strip_prefix("HTTP/").unwrap_or(text) {
+        "1.0" => Ok(http::Version::HTTP_10),
+        "1.1" => Ok(http::Version::HTTP_11),
+        "2" | "2.0" => Ok(http::Version::HTTP_2),
+        _ => Err("the version is 1.0, 1.1 or 2"),
     }
 }
 

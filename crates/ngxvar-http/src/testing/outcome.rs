@@ -7,7 +7,10 @@ use super::text;
 use crate::config::items;
 use crate::directives::AccessLog;
 use crate::trace::variable_name;
-use crate::{AccessRule, Config, Exchange, Gateway, Headers, LogLine, Proxy, Response, Trace};
+use crate::{
+    AccessRule, CacheUse, Config, Exchange, Gateway, Headers, LimitKey, LogLine, Proxy, Request,
+    Response, Trace,
+};
 
 /// What stands for a connection that was closed without an answer.
 const CLOSED: u16 = 444;
@@ -18,7 +21,10 @@ const MAIN_LOG: &[u8] = b"access.log";
 #[derive(Debug)]
 pub struct Outcome {
     exchange: RefCell<Exchange>,
+    pub(super) config: Config,
     has_main_log: bool,
+    caches: Vec<CacheUse>,
+    limit_keys: Vec<LimitKey>,
     status: u16,
     headers: Headers,
     body: Vec<u8>,
@@ -35,6 +41,9 @@ impl Outcome {
         let is_main = |log: &AccessLog| matches!(log, AccessLog::On { destination, .. } if destination.source() == MAIN_LOG);
         Self {
             exchange: RefCell::new(exchange),
+            config: config.clone(),
+            caches: Vec::new(),
+            limit_keys: Vec::new(),
             has_main_log: config
                 .site
                 .blocks
@@ -56,13 +65,24 @@ impl Outcome {
         self.exchange.get_mut()
     }
 
+    pub(super) fn with_request<T>(&self, read: impl FnOnce(&Request) -> T) -> T {
+        read(self.exchange.borrow_mut().variables().request())
+    }
+
     pub(super) fn finish(mut self, response: Option<Response>, body: Vec<u8>) -> Self {
         if let Some(response) = response {
             (self.status, self.headers) = (response.status.as_u16(), response.headers);
         }
         self.log = self.exchange().finish(body.len() as u64);
+        self.caches = self.exchange().caches().to_vec();
+        self.limit_keys = self.exchange().limit_keys().to_vec();
         self.trace = self.exchange().trace().unwrap_or_default();
         Self { body, ..self }
+    }
+
+    /// The config that the request was sent to.
+    pub fn config(&self) -> &Config {
+        &self.config
     }
 
     /// The status; 444 if the connection was closed without an answer.
@@ -105,7 +125,24 @@ impl Outcome {
 
     /// The cache key of the last upstream request that had one.
     pub fn cache_key(&self) -> Option<&[u8]> {
-        self.upstream.iter().rev().find_map(|proxy| proxy.cache_key.as_deref())
+        let proxied = self
+            .upstream
+            .iter()
+            .filter_map(|it| Some((it.destination.id(), it.cache_key.as_deref()?)));
+        proxied
+            .chain(self.caches.iter().map(|cache| (cache.id, &*cache.key)))
+            .max()
+            .map(|(_, key)| key)
+    }
+
+    /// The key and the verdicts of each upstream request that was one for a cache.
+    pub fn caches(&self) -> &[CacheUse] {
+        &self.caches
+    }
+
+    /// What `limit_req` and `limit_conn` would count.
+    pub fn limit_keys(&self) -> &[LimitKey] {
+        &self.limit_keys
     }
 
     /// What went wrong, as nginx would log it.
@@ -119,13 +156,22 @@ impl Outcome {
         self.allowed.iter().chain(self.exchange.borrow().unevaluated()).cloned().collect()
     }
 
-    /// What was taken for granted, such as a password.
+    /// What was taken for granted, such as a password or an [unsupplied](Self::unsupplied) variable.
     pub fn notes(&self) -> Vec<String> {
+        let unsupplied = Vec::from_iter(
+            self.unsupplied().iter().map(|name| format!("${}", Printable::new(name))),
+        );
+        let unsupplied = (!unsupplied.is_empty()).then(|| {
+            format!(
+                "taken as empty, because only a real server has them: {}",
+                unsupplied.join(", ")
+            )
+        });
         let exchange = self.exchange.borrow();
         let users = self.accepted_users.iter().chain(exchange.unchecked_users());
-        users
-            .map(|user| format!("the password of {} was accepted unchecked", Printable::new(user)))
-            .collect()
+        let passwords = users
+            .map(|user| format!("the password of {} was accepted unchecked", Printable::new(user)));
+        passwords.chain(unsupplied).collect()
     }
 
     /// What happened, up to the log lines.

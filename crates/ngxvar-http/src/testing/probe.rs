@@ -1,18 +1,11 @@
-use std::collections::HashMap;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr};
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::SystemTime;
 
-use http::StatusCode;
-use ngxvar_conf::compile::path_of;
+use http::{StatusCode, Version};
 
-use super::Outcome;
 use super::world::World;
-use crate::{BodyPart, Config, Connection, Exchange, Headers, Reply, RequestHead, Step};
-
-/// The client's port. Any would do.
-const REMOTE_PORT: u16 = 49152;
+use crate::{Headers, Reply, RequestHead};
 
 /// A request to send to a config, and the world that it meets.
 ///
@@ -33,15 +26,36 @@ pub struct Probe {
     method: Vec<u8>,
     target: Vec<u8>,
     headers: Headers,
-    body: Option<Vec<u8>>,
-    port: u16,
-    remote: IpAddr,
-    is_tls: bool,
-    /// Each with the start of the targets that it answers.
-    upstreams: Vec<(Vec<u8>, Reply, Vec<u8>)>,
-    files: Vec<(PathBuf, Vec<u8>)>,
-    world: World,
-    is_traced: bool,
+    pub(super) body: Option<Vec<u8>>,
+    pub(super) port: u16,
+    pub(super) remote: IpAddr,
+    pub(super) is_tls: bool,
+    version: Version,
+    has_host: bool,
+    pub(super) local: Option<Local>,
+    pub(super) upstreams: Vec<Stub>,
+    pub(super) full_zones: Vec<String>,
+    pub(super) has_disk: bool,
+    pub(super) files: Vec<(PathBuf, Vec<u8>)>,
+    pub(super) world: World,
+    pub(super) is_traced: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Local {
+    Address(IpAddr),
+    Socket(PathBuf),
+}
+
+/// What some upstream requests are answered with.
+#[derive(Clone, Debug)]
+pub(super) struct Stub {
+    /// An address, or the name of an `upstream` block.
+    pub(super) server: Option<String>,
+    /// The start of the target.
+    pub(super) start: Vec<u8>,
+    pub(super) reply: Reply,
+    pub(super) body: Vec<u8>,
 }
 
 impl Probe {
@@ -60,7 +74,12 @@ impl Probe {
             port: 80,
             remote: Ipv4Addr::LOCALHOST.into(),
             is_tls: false,
+            version: Version::HTTP_11,
+            has_host: true,
+            local: None,
             upstreams: Vec::new(),
+            full_zones: Vec::new(),
+            has_disk: false,
             files: Vec::new(),
             world: World::default(),
             is_traced: true,
@@ -89,6 +108,32 @@ impl Probe {
         Self { remote, ..self }
     }
 
+    /// Sets the address that the client reaches.
+    pub fn local_addr(self, address: IpAddr) -> Self {
+        Self { local: Some(Local::Address(address)), ..self }
+    }
+
+    /// Lets the client come through the Unix socket at `path`.
+    pub fn unix(self, path: impl Into<PathBuf>) -> Self {
+        Self { local: Some(Local::Socket(path.into())), ..self }
+    }
+
+    /// Sets the protocol version.
+    pub fn version(self, version: Version) -> Self {
+        Self { version, ..self }
+    }
+
+    /// Leaves out the default `Host`.
+    pub fn without_host(self) -> Self {
+        Self { has_host: false, ..self }
+    }
+
+    /// Says that the request is over the limit of that `limit_req` or `limit_conn` zone.
+    pub fn over_limit(mut self, zone: impl Into<String>) -> Self {
+        self.full_zones.push(zone.into());
+        self
+    }
+
     /// Makes `$scheme` `https` even if the `listen` line has no `ssl`.
     pub fn tls(self) -> Self {
         Self { is_tls: true, ..self }
@@ -101,12 +146,27 @@ impl Probe {
 
     /// Sets the answer to the upstream requests whose target starts so. The longest start wins.
     pub fn upstream_for(
-        mut self,
+        self,
         start: impl AsRef<[u8]>,
         reply: Reply,
         body: impl Into<Vec<u8>>,
     ) -> Self {
-        self.upstreams.push((start.as_ref().to_vec(), reply, body.into()));
+        self.stub(Stub { server: None, start: start.as_ref().to_vec(), reply, body: body.into() })
+    }
+
+    /// Sets the answer of one upstream, by its address or by the name of its `upstream` block. It
+    /// wins over an answer for a target.
+    pub fn upstream_at(
+        self,
+        server: impl Into<String>,
+        reply: Reply,
+        body: impl Into<Vec<u8>>,
+    ) -> Self {
+        self.stub(Stub { server: Some(server.into()), start: Vec::new(), reply, body: body.into() })
+    }
+
+    pub(super) fn stub(mut self, stub: Stub) -> Self {
+        self.upstreams.push(stub);
         self
     }
 
@@ -122,16 +182,17 @@ impl Probe {
         self
     }
 
-    /// Adds a file. A relative path starts where the config's relative `root` does.
+    /// Adds a file. A relative path starts where the config's relative `root` does. A path that
+    /// ends with `/` is a folder.
     pub fn file(mut self, path: impl Into<PathBuf>, content: impl Into<Vec<u8>>) -> Self {
         self.files.push((path.into(), content.into()));
         self
     }
 
-    /// Lets the request see the files on disk as well.
-    pub fn real_files(mut self) -> Self {
-        self.world.has_disk = true;
-        self
+    /// Lets the request see the files on disk as well. For a config that is away from its server,
+    /// those are the ones in its own folder and in the mapped ones.
+    pub fn real_files(self) -> Self {
+        Self { has_disk: true, ..self }
     }
 
     /// Keeps no trace, which is faster. The outcome's trace is then empty.
@@ -142,105 +203,16 @@ impl Probe {
     /// The head as it is sent.
     #[doc(hidden)]
     pub fn head(&self) -> RequestHead {
-        let default_host =
-            self.headers.get("host").is_none().then_some((&b"Host"[..], &b"localhost"[..]));
+        let default_host = (self.has_host && self.headers.get("host").is_none())
+            .then_some((&b"Host"[..], &b"localhost"[..]));
         let length = self.body.as_ref().map(|body| body.len().to_string());
         let lines = default_host
             .into_iter()
             .chain(self.headers.iter())
             .chain(length.iter().map(|it| (&b"Content-Length"[..], it.as_bytes())));
-        lines.fold(RequestHead::new(&self.method, &self.target), |head, (name, value)| {
-            head.header(name, value)
-        })
-    }
-
-    /// Evaluates the request to its end.
-    pub fn send(&self, config: &Config) -> Outcome {
-        let prefix = path_of(&config.site.prefix);
-        let files = self.files.iter().fold(self.world.files.clone(), |files, (path, content)| {
-            files.with(prefix.join(path), content.clone())
-        });
-        let world = Arc::new(World { files, ..self.world.clone() });
-        let mut outcome = Outcome::new(config, self.start(config, Arc::clone(&world)));
-        let mut bodies = HashMap::new();
-        let response = loop {
-            let (id, target) = match outcome.exchange().step() {
-                Step::Proxy(proxy) => {
-                    (proxy.destination.id(), outcome.upstream.push_mut(proxy).target.clone())
-                }
-                Step::Gateway(gateway) => {
-                    (outcome.gateways.push_mut(gateway).destination.id(), Vec::new())
-                }
-                Step::Content(content) => (content.id, Vec::new()),
-                Step::Access(rules) => {
-                    outcome.allowed.extend(rules);
-                    outcome.exchange().allow();
-                    continue;
-                }
-                Step::Password(credentials) => {
-                    outcome.accepted_users.push(credentials.user);
-                    outcome.exchange().allow();
-                    continue;
-                }
-                Step::Respond(response) => break Some(response),
-                Step::Close => break None,
-            };
-            let fitting = self.upstreams.iter().filter(|(start, ..)| target.starts_with(start));
-            if let Some((_, reply, body)) = fitting.max_by_key(|(start, ..)| start.len()) {
-                let lacks_length = !reply.is_failure
-                    && ["content-length", "transfer-encoding"]
-                        .iter()
-                        .all(|it| reply.headers.get(it).is_none());
-                outcome.exchange().reply(if lacks_length {
-                    reply.clone().header("Content-Length", body.len().to_string())
-                } else {
-                    reply.clone()
-                });
-                bodies.insert(id, body);
-            }
-        };
-        let content = |part: &BodyPart| match part {
-            BodyPart::Bytes(bytes) => bytes.clone(),
-            BodyPart::File(path) => world.read(path),
-            BodyPart::Upstream(id) => bodies.get(id).map(|body| body.to_vec()).unwrap_or_default(),
-        };
-        let body = response
-            .iter()
-            .flat_map(|response| &response.body)
-            .map(content)
-            .collect::<Vec<_>>()
-            .concat();
-        outcome.finish(response, body)
-    }
-
-    fn start(&self, config: &Config, world: Arc<World>) -> Exchange {
-        let loopback: IpAddr = if self.remote.is_ipv4() {
-            Ipv4Addr::LOCALHOST.into()
-        } else {
-            Ipv6Addr::LOCALHOST.into()
-        };
-        let mut connection = Connection::new().local(SocketAddr::new(loopback, self.port));
-        // A config that listens only on a public address is reached there.
-        if config.site.listener_for(&connection).is_none()
-            && let Some(address) =
-                config.listen_addresses().find(|address| address.port() == self.port)
-        {
-            connection = connection.local(address);
-        }
-        connection =
-            connection.remote(SocketAddr::new(self.remote, REMOTE_PORT)).environment(world);
-        if self.is_tls {
-            connection = connection.tls();
-        }
-        let mut exchange = if self.is_traced {
-            config.traced_exchange(self.head(), connection)
-        } else {
-            config.exchange(self.head(), connection)
-        };
-        let first = ["connection", "connection_requests"].map(|name| (name.into(), b"1".to_vec()));
-        let request = exchange.variables().request_mut();
-        request.supplied.extend(first);
-        request.unread_body.clone_from(&self.body);
-        exchange
+        lines.fold(
+            RequestHead::new(&self.method, &self.target).version(self.version),
+            |head, (name, value)| head.header(name, value),
+        )
     }
 }

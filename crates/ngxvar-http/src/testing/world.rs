@@ -1,10 +1,10 @@
 //! The clock and the files that a probe's request sees.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use ngxvar_conf::{FileSource, MemoryFiles};
+use ngxvar_conf::{FileSource, MemoryFiles, Whereabouts};
 
 use crate::{Environment, FileKind};
 use ngxvar_request::internal::System;
@@ -15,13 +15,21 @@ pub(super) struct World {
     pub(super) clock: Option<(SystemTime, i32)>,
     pub(super) request_id: Option<[u8; 16]>,
     pub(super) files: MemoryFiles,
-    /// Whether the disk lies beneath `files`.
-    pub(super) has_disk: bool,
+    /// The part of the disk that lies beneath `files`.
+    pub(super) disk: Option<Whereabouts>,
 }
 
 impl World {
+    fn on_disk(&self, path: &Path) -> Option<PathBuf> {
+        self.disk.as_ref()?.on_disk(path)
+    }
+
     pub(super) fn read(&self, path: &Path) -> Vec<u8> {
-        self.files.get(path).map(<[u8]>::to_vec).or_else(|| fs::read(path).ok()).unwrap_or_default()
+        self.files
+            .get(path)
+            .map(<[u8]>::to_vec)
+            .or_else(|| fs::read(self.on_disk(path)?).ok())
+            .unwrap_or_default()
     }
 }
 
@@ -45,13 +53,20 @@ impl Environment for World {
             Some(_) if names_a_folder => FileKind::Missing,
             Some(content) => FileKind::File(content.len() as u64),
             None if self.files.list(path).is_ok() => FileKind::Folder,
-            None if !self.has_disk => FileKind::Missing,
-            None => match System.file_kind(path) {
-                FileKind::File(_) | FileKind::Executable(_) if fs::File::open(path).is_err() => {
-                    FileKind::Forbidden
-                }
-                kind => kind,
-            },
+            None => self.on_disk(path).map_or(FileKind::Missing, |path| kind_on_disk(&path)),
         }
+    }
+
+    fn modified(&self, path: &Path) -> Option<SystemTime> {
+        System.modified(&self.on_disk(path).filter(|_| self.files.get(path).is_none())?)
+    }
+}
+
+fn kind_on_disk(path: &Path) -> FileKind {
+    match System.file_kind(path) {
+        FileKind::File(_) | FileKind::Executable(_) if fs::File::open(path).is_err() => {
+            FileKind::Forbidden
+        }
+        kind => kind,
     }
 }

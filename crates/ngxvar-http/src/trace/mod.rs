@@ -12,6 +12,8 @@ use ngxvar::Printable;
 use ngxvar_conf::Position;
 pub(crate) use recorder::Recorder;
 
+use crate::config::BlockId;
+
 /// A value is cut to so many bytes where it is shown.
 const SHOWN_BYTES: usize = 200;
 
@@ -55,6 +57,10 @@ pub enum TraceKind {
     Filter,
     /// A header or a parameter was set, skipped or dropped.
     Header,
+    /// A cache's key, or one of its two verdicts.
+    Cache,
+    /// A key of `limit_req` or `limit_conn`, or a refusal.
+    Limit,
 }
 
 impl fmt::Display for TraceKind {
@@ -100,6 +106,8 @@ pub struct TraceEntry {
 pub struct Trace {
     entries: Vec<TraceEntry>,
     computations: HashMap<String, Vec<Arc<str>>>,
+    /// The innermost blocks that the request was in.
+    pub(crate) blocks: HashSet<BlockId>,
 }
 
 impl Trace {
@@ -116,6 +124,10 @@ impl Trace {
             .map_or(&[][..], Vec::as_slice)
             .iter()
             .map(|path| &**path)
+    }
+
+    pub(crate) fn computed_names(&self) -> impl Iterator<Item = &str> {
+        self.computations.keys().map(String::as_str)
     }
 
     /// Only what led to one variable: its own steps, those of its inputs, and the way there.
@@ -162,7 +174,11 @@ impl Trace {
         }
         let entries =
             self.entries.iter().zip(keep).filter(|(_, keep)| *keep).map(|(entry, _)| entry.clone());
-        Self { entries: entries.collect(), computations: self.computations.clone() }
+        Self {
+            entries: entries.collect(),
+            computations: self.computations.clone(),
+            blocks: self.blocks.clone(),
+        }
     }
 
     /// The index after an entry's last descendant.

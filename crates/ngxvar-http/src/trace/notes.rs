@@ -43,6 +43,14 @@ impl Request {
         self.note_path();
     }
 
+    /// Says that the settings of the current block have come into play.
+    #[inline]
+    pub(crate) fn note_block(&self) {
+        if let Some(recorder) = &self.recorder {
+            recorder.lock().trace.blocks.extend(self.current.route.block);
+        }
+    }
+
     /// Names the current request or subrequest by the path that it has now.
     pub(crate) fn note_path(&self) {
         self.recorder.iter().for_each(|recorder| recorder.lock().name_request(self.path()));

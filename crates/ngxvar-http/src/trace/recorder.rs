@@ -17,7 +17,7 @@ pub(crate) struct Recorder(Arc<Mutex<Recording>>);
 pub(super) struct Recording {
     engine: Engine<Http>,
     site: Arc<Site>,
-    trace: Trace,
+    pub(super) trace: Trace,
     /// The entries whose insides are being recorded.
     open: Vec<Open>,
     /// Where the template that is being rendered was written.

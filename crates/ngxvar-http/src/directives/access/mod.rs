@@ -9,6 +9,7 @@ use guard::Stage;
 use http::StatusCode;
 use ngxvar_conf::Directive;
 
+use super::limits::Counted;
 use super::setting::once;
 use crate::AccessRule;
 use crate::config::{Loading, Outcome};
@@ -32,6 +33,9 @@ pub(crate) enum Verdict {
 #[derive(Clone, Copy)]
 pub(crate) enum Check {
     Start,
+    Limits(Counted),
+    HostsCount(Counted),
+    Guards,
     /// The host was asked about rules whose refusal is final.
     HostsVeto,
     Address,
@@ -62,7 +66,13 @@ fn is_proof(rules: &[AccessRule]) -> bool {
 impl Run<'_> {
     pub(crate) fn check_access(&mut self, check: Check) -> Next {
         Ok(match check {
-            Check::Start => self.start_access()?,
+            Check::Start => {
+                self.find_real_client();
+                Phase::Access(Check::Limits(Counted::Requests))
+            }
+            Check::Limits(counted) => self.offer_limits(counted)?,
+            Check::HostsCount(counted) => self.take_count(counted),
+            Check::Guards => self.meet_guards()?,
             Check::HostsVeto => {
                 self.take_refusal().map_or(Phase::Access(Check::Address), Phase::Finish)
             }
@@ -89,8 +99,7 @@ impl Run<'_> {
         })
     }
 
-    fn start_access(&mut self) -> Next {
-        self.find_real_client();
+    fn meet_guards(&mut self) -> Next {
         let rules = self.due_rules(Stage::Access)?;
         if self.is_main() {
             if is_proof(&rules) {

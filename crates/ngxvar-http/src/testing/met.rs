@@ -1,0 +1,118 @@
+//! Of all that ngxvar does not evaluate, what one request came across.
+
+use std::collections::HashSet;
+
+use ngxvar::DefinitionKind;
+use ngxvar_conf::{Code, Diagnostic};
+use ngxvar_request::HttpContext;
+
+use super::Outcome;
+use crate::config::{Extent, Reach};
+use crate::{Destination, Http, Request};
+
+/// Host-supplied variables that are evaluated under a config, or that a probe leaves out only where
+/// nginx would have none either.
+const NEVER_LACKING: &[&str] = &[
+    "http2",
+    "http3",
+    "invalid_referer",
+    "limit_",
+    "proxy_add_via",
+    "realip_",
+    "request_body",
+    "secure_link",
+    "sent_trailer_",
+    "ssl_server_name",
+    "upstream_cache_",
+    "upstream_trailer_",
+];
+
+impl Outcome {
+    /// The config's warnings, each once, less those about directives and variables that this request
+    /// did not meet. An untraced probe meets none.
+    pub fn warnings(&self) -> Vec<&Diagnostic> {
+        let site = &self.config.site;
+        let entered = self.trace().blocks.iter().flat_map(|&block| site.lineage_ids(block));
+        let (blocks, mut shown) = (entered.collect::<HashSet<_>>(), HashSet::new());
+        let is_met = |Reach { name, extent }: &Reach| match extent {
+            Extent::Block(block) => blocks.contains(block) && self.brings_into_play(name),
+            Extent::Upstream(group) => self.destinations().any(|(_, it)| it.group() == Some(group)),
+            Extent::Process => false,
+        };
+        let was_read = |warning: &Diagnostic| {
+            warning
+                .message()
+                .split_once('$')
+                .is_some_and(|(_, name)| self.trace().computations(name).len() > 0)
+        };
+        let warnings = self.config.warnings().iter();
+        warnings
+            .filter(|it| {
+                (it.code() != Code::UNKNOWN_VARIABLE || was_read(it))
+                    && self.config.reach_of(it).is_none_or(is_met)
+            })
+            .filter(|it| {
+                shown.insert((it.excerpt().map(|excerpt| &excerpt.position), it.message()))
+            })
+            .collect()
+    }
+
+    /// Each with the start of its directives' names.
+    fn destinations(&self) -> impl Iterator<Item = (String, &Destination)> {
+        let proxies = self.upstream.iter().map(|it| ("proxy".to_owned(), &it.destination));
+        proxies.chain(self.gateways.iter().map(|it| (it.protocol.to_string(), &it.destination)))
+    }
+
+    /// A directive for one kind of content does nothing to another kind.
+    fn brings_into_play(&self, directive: &str) -> bool {
+        let (family, rest) = directive.split_once('_').unwrap_or((directive, ""));
+        let mut asked = self.destinations().filter(|(protocol, _)| protocol == family);
+        match family {
+            "proxy" | "fastcgi" | "uwsgi" | "scgi" | "grpc" | "memcached" | "tunnel" => {
+                match rest.split('_').next() {
+                    Some("ssl") => asked.any(|(_, destination)| destination.is_tls()),
+                    Some("cache") => {
+                        asked.any(|(_, it)| self.caches().iter().any(|cache| cache.id == it.id()))
+                    }
+                    _ => asked.next().is_some(),
+                }
+            }
+            "resolver" => self.destinations().next().is_some(),
+            "autoindex" | "random" => self
+                .with_request(|it| it.path().ends_with(b"/") && it.current.route.handler.is_none()),
+            "client" => self.with_request(|it| it.content_length().is_some()),
+            _ => true,
+        }
+    }
+
+    /// The variables that the request read, and that only a real server or a module could
+    /// give a value. An untraced probe finds none.
+    pub fn unsupplied(&self) -> Vec<String> {
+        let site = &self.config.site;
+        let is_lacking = |name: &&str| {
+            let is_built_in = self.config.engine.variable(name).is_some_and(|it| {
+                matches!(it.kind(), DefinitionKind::Handler | DefinitionKind::Family)
+                    && it.definitions().len() <= 1
+            });
+            site.foreign_variables.contains(*name)
+                || is_built_in
+                    && !site.assumed.contains(*name)
+                    && self.with_request(|it| it.lacks(name))
+        };
+        let mut names: Vec<_> =
+            self.trace().computed_names().filter(is_lacking).map(str::to_owned).collect();
+        names.sort();
+        names
+    }
+}
+
+impl Request {
+    fn lacks(&self, name: &str) -> bool {
+        Http::host_supplied()
+            .any(|known| name == known || known.ends_with('_') && name.starts_with(known))
+            && self.supplied(name).is_none()
+            && !NEVER_LACKING.iter().any(|start| name.starts_with(start))
+            && (self.connection.is_tls() || !name.starts_with("ssl_"))
+            && (!self.current.upstream.attempts.is_empty() || !name.starts_with("upstream_"))
+    }
+}

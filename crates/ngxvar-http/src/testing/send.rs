@@ -1,0 +1,190 @@
+//! The host that a probe plays.
+
+use std::collections::HashMap;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
+
+use http::Version;
+use ngxvar_conf::compile::path_of;
+
+use super::probe::{Local, Stub};
+use super::world::World;
+use super::{Outcome, Probe};
+use crate::{
+    BadRequest, BodyPart, Config, Connection, Destination, Exchange, Reply, Request, Step,
+};
+
+/// The client's port. Any would do.
+const REMOTE_PORT: u16 = 49152;
+
+impl Probe {
+    /// Evaluates the request to its end.
+    pub fn send(&self, config: &Config) -> Outcome {
+        let world = Arc::new(self.world_for(config));
+        let mut outcome = Outcome::new(config, self.start(config, Arc::clone(&world)));
+        let mut bodies = HashMap::new();
+        let response = loop {
+            let (id, stub) = match outcome.exchange().step() {
+                Step::Proxy(proxy) => {
+                    let proxy = outcome.upstream.push_mut(proxy);
+                    (proxy.destination.id(), self.stub_for(Some(&proxy.destination), &proxy.target))
+                }
+                Step::Gateway(gateway) => {
+                    let destination = &outcome.gateways.push_mut(gateway).destination;
+                    (destination.id(), self.stub_for(Some(destination), b""))
+                }
+                Step::Content(content) => (content.id, self.stub_for(None, b"")),
+                Step::Respond(response) => break Some(response),
+                Step::Close => break None,
+                question => {
+                    self.judge(question, &mut outcome);
+                    continue;
+                }
+            };
+            if let Some(stub) = stub {
+                outcome.exchange().reply(stub.with_length());
+                bodies.insert(id, &stub.body);
+            }
+        };
+        let content = |part: &BodyPart| match part {
+            BodyPart::Bytes(bytes) => bytes.clone(),
+            BodyPart::File(path) => world.read(path),
+            BodyPart::Upstream(id) => bodies.get(id).map(|body| body.to_vec()).unwrap_or_default(),
+        };
+        let body = response.iter().flat_map(|response| &response.body).flat_map(content).collect();
+        outcome.finish(response, body)
+    }
+
+    /// The request before any script has run. Where the config has a server for it, that server's
+    /// rules for headers apply.
+    ///
+    /// # Errors
+    /// nginx would refuse it.
+    #[doc(hidden)]
+    pub fn request(&self, config: &Config) -> Result<Request, BadRequest> {
+        let world = Arc::new(self.world_for(config));
+        let mut exchange = self.clone().untraced().start(config, Arc::clone(&world));
+        if exchange.errors().is_empty() {
+            return Ok(exchange.variables().request().clone());
+        }
+        let mut request = Request::new(self.head(), self.connection(config).environment(world))?;
+        self.supply(&mut request);
+        Ok(request)
+    }
+
+    fn judge(&self, question: Step, outcome: &mut Outcome) {
+        match question {
+            Step::Access(rules) => outcome.allowed.extend(rules),
+            Step::Password(credentials) => outcome.accepted_users.push(credentials.user),
+            Step::Limit(keys) if keys.iter().any(|key| self.full_zones.contains(&key.zone)) => {
+                outcome.exchange().over_limit()
+            }
+            _ => {}
+        }
+        outcome.exchange().allow();
+    }
+
+    fn stub_for(&self, destination: Option<&Destination>, target: &[u8]) -> Option<&Stub> {
+        let fitting = self.upstreams.iter().filter(|stub| {
+            let is_its_server = |name| destination.is_some_and(|it| it.is_called(name));
+            target.starts_with(&stub.start) && stub.server.as_deref().is_none_or(is_its_server)
+        });
+        fitting.max_by_key(|stub| (stub.server.is_some(), stub.start.len()))
+    }
+
+    fn world_for(&self, config: &Config) -> World {
+        let prefix = path_of(&config.site.prefix);
+        let files = self.files.iter().fold(self.world.files.clone(), |files, (path, content)| {
+            // A folder exists through what lies in it.
+            let is_folder = path.as_os_str().as_encoded_bytes().ends_with(b"/");
+            files.with(prefix.join(path).join(if is_folder { "\0" } else { "" }), content.clone())
+        });
+        World {
+            files,
+            disk: self.has_disk.then(|| config.site.whereabouts.clone()),
+            ..self.world.clone()
+        }
+    }
+
+    fn connection(&self, config: &Config) -> Connection {
+        let connection = if self.is_tls { Connection::new().tls() } else { Connection::new() };
+        let at = |address| connection.clone().local(SocketAddr::new(address, self.port));
+        let loopback: IpAddr = if self.remote.is_ipv4() {
+            Ipv4Addr::LOCALHOST.into()
+        } else {
+            Ipv6Addr::LOCALHOST.into()
+        };
+        let local = match &self.local {
+            Some(Local::Socket(path)) => return connection.unix(path),
+            Some(Local::Address(address)) => *address,
+            None if config.site.listener_for(&at(loopback)).is_some() => loopback,
+            // A config that listens only on a public address is reached there.
+            None => config
+                .listen_addresses()
+                .find(|it| it.port() == self.port)
+                .map_or(loopback, |it| it.ip()),
+        };
+        at(local).remote(SocketAddr::new(self.remote, REMOTE_PORT))
+    }
+
+    fn start(&self, config: &Config, world: Arc<World>) -> Exchange {
+        let (head, connection) = (self.head(), self.connection(config).environment(world));
+        let mut exchange = if self.is_traced {
+            config.traced_exchange(head, connection)
+        } else {
+            config.exchange(head, connection)
+        };
+        self.supply(exchange.variables().request_mut());
+        exchange
+    }
+
+    /// What a server would know of the first request of an ordinary client.
+    fn supply(&self, request: &mut Request) {
+        let (is_tls, is_http2) = (request.connection.is_tls(), request.version == Version::HTTP_2);
+        let host = request.authority.as_ref().map(|it| it.host().to_vec());
+        let is_name = |host: &Vec<u8>| {
+            !host.starts_with(b"[")
+                && str::from_utf8(host).is_ok_and(|it| it.parse::<IpAddr>().is_err())
+        };
+        let facts = [
+            ("connection", Some("1")),
+            ("connection_requests", Some("1")),
+            ("connection_time", Some("0.000")),
+            ("http2", is_http2.then_some(if is_tls { "h2" } else { "h2c" })),
+            ("ssl_protocol", is_tls.then_some("TLSv1.3")),
+            ("ssl_cipher", is_tls.then_some("TLS_AES_256_GCM_SHA384")),
+            ("ssl_session_reused", is_tls.then_some(".")),
+            ("ssl_client_verify", is_tls.then_some("NONE")),
+            ("ssl_alpn_protocol", is_tls.then_some(if is_http2 { "h2" } else { "http/1.1" })),
+        ];
+        request.supplied.extend(
+            facts.into_iter().filter_map(|(name, value)| Some((name.into(), value?.into()))),
+        );
+        request.supplied.extend(
+            host.filter(|host| is_tls && is_name(host))
+                .map(|host| ("ssl_server_name".into(), host)),
+        );
+        request.unread_body.clone_from(&self.body);
+    }
+}
+
+impl Stub {
+    fn with_length(&self) -> Reply {
+        let lacks = |name| self.reply.headers.get(name).is_none();
+        if !self.reply.is_failure && lacks("content-length") && lacks("transfer-encoding") {
+            return self.reply.clone().header("Content-Length", self.body.len().to_string());
+        }
+        self.reply.clone()
+    }
+}
+
+impl Destination {
+    /// An address may lack its port.
+    pub(super) fn is_called(&self, name: &str) -> bool {
+        let host = self.address().rsplit_once(':').map(|(host, _)| host);
+        [self.group(), Some(self.address()), host]
+            .into_iter()
+            .flatten()
+            .any(|own| own.eq_ignore_ascii_case(name))
+    }
+}
