@@ -1,28 +1,39 @@
 //! `ngxvar check`.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
-use ngxvar_conf::Severity;
-use ngxvar_http::WARNING_CODES;
+use ngxvar_conf::{Diagnostic, Severity};
+use ngxvar_http::{Config, Support, WARNING_CODES};
 use serde_json::json;
 
+use crate::Failure;
 use crate::loading::LoadArgs;
-use crate::{Failure, output, report};
+use crate::output::{self, BOLD, paint};
+use crate::report::{self, Repeats, counted};
+
+/// Most configs keep optional maps on purpose.
+const OFF_BY_DEFAULT: &[&str] = &["unused-variable"];
+/// After so many, a warning takes one line.
+const SHOWN_IN_FULL: usize = 6;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A whole nginx.conf, the inside of `http { }`, or a file of maps
+    /// A whole nginx.conf, the inside of `http { }`, a file of maps, or the output of `nginx -T`; `-` reads it
     config: PathBuf,
-
     /// Leave out the warnings of this name; may be repeated
-    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(WARNING_CODES.iter().map(|code| code.as_str())))]
+    #[arg(long, value_name = "NAME", value_parser = warning_name(), hide_possible_values = true)]
     allow: Vec<String>,
-
-    /// Exit with 1 if there is a warning
+    /// Give a warning that is off by default: `unused-variable`
+    #[arg(long, value_name = "NAME", value_parser = warning_name(), hide_possible_values = true)]
+    warn: Vec<String>,
+    /// Exit with 1 if there is a warning, or a directive that is not evaluated and not allowed
     #[arg(long)]
     deny_warnings: bool,
-
+    /// Show every warning in full, and sum none up
+    #[arg(long)]
+    all: bool,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -30,34 +41,104 @@ pub struct Args {
     loading: LoadArgs,
 }
 
-pub fn main(args: &Args) -> Result<(), Failure> {
-    let mut found = args
-        .loading
-        .builder()
-        .load_file(&args.config)
-        .map_or_else(|error| error.diagnostics().to_vec(), |config| config.check());
-    found.retain(|it| {
-        it.severity() == Severity::Error
-            || !args.allow.iter().any(|name| it.code().is_covered_by(name))
-    });
-    let errors = found.iter().filter(|diagnostic| diagnostic.severity() == Severity::Error).count();
-    let warnings = found.len() - errors;
-    if args.json {
-        let diagnostics: Vec<_> = found.iter().map(report::diagnostic_json).collect();
-        output::json(
-            &json!({ "errors": errors, "warnings": warnings, "diagnostics": diagnostics }),
-        )?;
-    } else {
-        report::in_full(&found);
-        output::lines(&[format!(
-            "{}, {}",
-            counted(errors, "error"),
-            counted(warnings, "warning")
-        )])?;
-    }
-    if errors > 0 || args.deny_warnings && warnings > 0 { Err(Failure::Reported) } else { Ok(()) }
+fn warning_name() -> PossibleValuesParser {
+    PossibleValuesParser::new(WARNING_CODES.iter().map(|code| code.as_str()))
 }
 
-fn counted(count: usize, thing: &str) -> String {
-    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+pub fn main(args: &Args) -> Result<(), Failure> {
+    let loaded = args.loading.load(&args.config);
+    let mut found =
+        loaded.as_ref().map_or_else(|error| error.diagnostics().to_vec(), Config::check);
+    found.retain(|it| it.severity() == Severity::Error || args.wants(it));
+    let errors = found.iter().filter(|it| it.severity() == Severity::Error).count();
+    let notes = loaded.as_ref().map_or(&[][..], Config::notes);
+    if args.json {
+        output::json(&json!({
+            "errors": errors,
+            "warnings": found.len() - errors,
+            "diagnostics": Vec::from_iter(found.iter().map(report::diagnostic_json)),
+            "notes": Vec::from_iter(notes.iter().map(report::diagnostic_json)),
+        }))?;
+    } else {
+        report::briefly(notes);
+        args.print(&found, loaded.as_ref().ok())?;
+    }
+    if errors > 0 || args.deny_warnings && !found.is_empty() {
+        Err(Failure::Reported)
+    } else {
+        Ok(())
+    }
+}
+
+impl Args {
+    fn wants(&self, warning: &Diagnostic) -> bool {
+        let is_among =
+            |names: &[String]| names.iter().any(|name| warning.code().is_covered_by(name));
+        !is_among(&self.allow)
+            && (is_among(&self.warn) || !OFF_BY_DEFAULT.contains(&warning.code().as_str()))
+    }
+
+    fn print(&self, found: &[Diagnostic], config: Option<&Config>) -> Result<(), Failure> {
+        let (mut left_to_the_host, mut shown) = (BTreeSet::new(), Vec::new());
+        for diagnostic in found {
+            let name = config
+                .map_or_else(|| hosts_business(diagnostic), |it| it.left_to_the_host(diagnostic));
+            match name.filter(|_| !self.all) {
+                Some(name) => drop(left_to_the_host.insert(name)),
+                None => shown.push(diagnostic),
+            }
+        }
+        let mut all = Repeats::gather(shown.iter().copied());
+        // What may be a mistake comes before what is only not evaluated.
+        all.sort_by_key(|it| {
+            (
+                it.first.severity() != Severity::Error,
+                it.first.code().is_covered_by("ignored-directive"),
+            )
+        });
+        let in_full = if self.all { all.len() } else { all.len().min(SHOWN_IN_FULL) };
+        all[..in_full].iter().for_each(Repeats::in_full);
+        all[in_full..].iter().for_each(Repeats::briefly);
+        if in_full < all.len() {
+            output::to_stderr(format_args!("{}: `--all` shows these in full", paint(BOLD, "note")));
+        }
+        self.sum_up(&left_to_the_host);
+        let count = |severity| {
+            all.iter()
+                .filter(|it| it.first.severity() == severity)
+                .map(|it| 1 + it.others.len())
+                .sum()
+        };
+        output::lines(&[format!(
+            "{}, {}",
+            counted(count(Severity::Error), "error"),
+            counted(count(Severity::Warning), "warning")
+        )])
+    }
+
+    fn sum_up(&self, names: &BTreeSet<&str>) {
+        if !names.is_empty() {
+            let names = Vec::from_iter(names.iter().copied()).join(", ");
+            let denied = if self.deny_warnings {
+                "; `--deny-warnings` counts them without `--allow ignored-directive`"
+            } else {
+                ""
+            };
+            let text =
+                format!("these are the server's business, and are not evaluated: {names}{denied}");
+            output::to_stderr(format_args!(
+                "{}: {}",
+                paint(BOLD, "note"),
+                output::wrapped(&text, "note: ".len(), 6)
+            ));
+        }
+    }
+}
+
+/// [`Config::left_to_the_host`] for a config that did not load.
+fn hosts_business(diagnostic: &Diagnostic) -> Option<&str> {
+    let excerpt = diagnostic
+        .excerpt()
+        .filter(|_| diagnostic.code() == ngxvar_conf::Code::IGNORED_DIRECTIVE)?;
+    excerpt.line.get(excerpt.mark.clone()).filter(|name| Support::of(name) == Support::Ignored)
 }

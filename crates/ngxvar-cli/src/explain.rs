@@ -4,6 +4,7 @@ use ngxvar::Printable;
 use ngxvar_http::{TraceEntry, TraceKind};
 use serde_json::{Value, json};
 
+use crate::outcome::{notes, outcome_json};
 use crate::output::{self, BOLD, DIM, RED, YELLOW, paint};
 use crate::{Failure, report, run};
 
@@ -18,8 +19,7 @@ pub struct Args {
 }
 
 pub fn main(args: &Args) -> Result<(), Failure> {
-    let config = args.run.loading.load(&args.run.config)?;
-    let outcome = args.run.probe(&config).send(&config);
+    let outcome = args.run.send()?;
     let trace = args
         .only
         .as_ref()
@@ -39,11 +39,12 @@ pub fn main(args: &Args) -> Result<(), Failure> {
         ));
     }
     if args.run.json {
-        let mut object = run::outcome_json(&outcome, &config);
+        let mut object = outcome_json(&outcome);
         object["trace"] = trace.entries().iter().map(entry_json).collect();
         return output::json(&object);
     }
-    output::lines(&trace.entries().iter().flat_map(entry_lines).collect::<Vec<_>>())
+    let notes = notes(&outcome).into_iter().map(|note| format!("{} {note}", paint(BOLD, "note:")));
+    output::lines(&trace.entries().iter().flat_map(entry_lines).chain(notes).collect::<Vec<_>>())
 }
 
 fn entry_lines(entry: &TraceEntry) -> Vec<String> {

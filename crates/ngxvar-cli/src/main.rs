@@ -5,6 +5,7 @@
 mod check;
 mod explain;
 mod loading;
+mod outcome;
 mod output;
 mod render;
 mod report;

@@ -19,6 +19,27 @@ pub fn paint(style: Style, text: impl Display) -> String {
     format!("{style}{text}{style:#}")
 }
 
+/// What output is laid out for.
+pub const COLUMNS: usize = 100;
+
+/// Breaks text that starts in column `start` between words, and indents the later lines.
+pub fn wrapped(text: &str, start: usize, indent: usize) -> String {
+    let (mut out, mut column) = (String::new(), start);
+    for word in text.split(' ') {
+        let width = word.chars().count();
+        if !out.is_empty() && column + 1 + width > COLUMNS {
+            out.extend(std::iter::once('\n').chain(std::iter::repeat_n(' ', indent)));
+            column = indent;
+        } else if !out.is_empty() {
+            out.push(' ');
+            column += 1;
+        }
+        out.push_str(word);
+        column += width;
+    }
+    out
+}
+
 /// Keeps line breaks and tabs, and escapes every other control byte.
 pub fn printable_lines(bytes: &[u8]) -> String {
     let line = |line: &[u8]| {

@@ -1,13 +1,15 @@
 //! Errors and warnings, laid out as rustc does.
 
 use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
 
 use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
 use ngxvar::Printable;
-use ngxvar_conf::{Diagnostic, Excerpt, Position, Severity};
+use ngxvar_conf::{Code, Diagnostic, Excerpt, Position, Severity};
+use ngxvar_http::Config;
 use serde_json::{Value, json};
 
-use crate::output::{self, RED, YELLOW, paint};
+use crate::output::{self, BOLD, RED, YELLOW, paint};
 
 const MAX_PADDING: usize = 4096;
 
@@ -16,22 +18,84 @@ pub fn error(message: &str) {
 }
 
 /// One line for each, where warnings are not what was asked for.
-pub fn briefly(warnings: &[Diagnostic]) {
-    for warning in warnings {
+pub fn briefly<'d>(remarks: impl IntoIterator<Item = &'d Diagnostic>) {
+    Repeats::gather(remarks).iter().for_each(Repeats::briefly);
+}
+
+/// For a command that sends no request: the guesses, and the warnings of more than the host's business.
+pub fn what_matters(config: &Config) {
+    let guesses = config.notes().iter().filter(|note| note.code() == Code::GUESS);
+    briefly(
+        guesses.chain(config.warnings().iter().filter(|it| config.left_to_the_host(it).is_none())),
+    );
+}
+
+/// One message, and the other places for which it holds.
+pub struct Repeats<'d> {
+    pub first: &'d Diagnostic,
+    pub others: Vec<&'d Position>,
+}
+
+impl<'d> Repeats<'d> {
+    /// A place counts once, however often its file is included.
+    pub fn gather(diagnostics: impl IntoIterator<Item = &'d Diagnostic>) -> Vec<Self> {
+        let (mut all, mut by_message, mut seen) =
+            (Vec::<Self>::new(), HashMap::new(), HashSet::new());
+        for first in diagnostics {
+            let place = first.excerpt().map(|excerpt| &excerpt.position);
+            let index = *by_message.entry((first.code(), first.message())).or_insert(all.len());
+            match (seen.insert((index, place)), all.get_mut(index)) {
+                (true, Some(known)) => known.others.extend(place),
+                (true, None) => all.push(Self { first, others: Vec::new() }),
+                (false, _) => {}
+            }
+        }
+        all
+    }
+
+    pub fn briefly(&self) {
+        let (first, more) = (self.first, self.others.len());
+        let label = match first.severity() {
+            Severity::Note => paint(BOLD, "note"),
+            Severity::Error => paint(RED.bold(), format_args!("error[{}]", first.code())),
+            _ => paint(YELLOW, format_args!("warning[{}]", first.code())),
+        };
         let place =
-            warning.excerpt().map(|excerpt| format!("{}: ", excerpt.position)).unwrap_or_default();
+            first.excerpt().map(|excerpt| format!("{}: ", excerpt.position)).unwrap_or_default();
+        let more = if more > 0 {
+            format!(" (and {})", counted(more, "other place"))
+        } else {
+            String::new()
+        };
+        let help = first
+            .help()
+            .filter(|_| first.severity() == Severity::Note)
+            .map(|help| format!("; {help}"));
         output::to_stderr(format_args!(
-            "{}: {place}{}",
-            paint(YELLOW, format_args!("warning[{}]", warning.code())),
-            warning.message()
+            "{label}: {place}{}{more}{}",
+            first.message(),
+            help.unwrap_or_default()
         ));
+    }
+
+    pub fn in_full(&self) {
+        const LISTED: usize = 3;
+        let places = Vec::from_iter(self.others.iter().take(LISTED).map(ToString::to_string));
+        let rest = self.others.len().saturating_sub(LISTED);
+        let rest =
+            if rest > 0 { format!(" and {}", counted(rest, "other place")) } else { String::new() };
+        let note = (!places.is_empty())
+            .then(|| Level::NOTE.message(format!("also at {}{rest}", places.join(", "))));
+        output::to_stderr(Renderer::styled().render(&[group(self.first).elements(note)]) + "\n");
     }
 }
 
+pub fn counted(count: usize, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
 pub fn in_full<'d>(diagnostics: impl IntoIterator<Item = &'d Diagnostic>) {
-    for diagnostic in diagnostics {
-        output::to_stderr(Renderer::styled().render(&[group(diagnostic)]) + "\n");
-    }
+    Repeats::gather(diagnostics).iter().for_each(Repeats::in_full);
 }
 
 fn group(diagnostic: &Diagnostic) -> Group<'_> {

@@ -1,31 +1,74 @@
 //! The flags that describe a request.
 
 use std::ffi::OsString;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv6Addr};
+use std::path::PathBuf;
+use std::time::SystemTime;
 
 use clap::builder::{OsStringValueParser, TypedValueParser};
-use ngxvar_http::Headers;
+use http::Version;
+use ngxvar_http::testing::{Probe, parse_clock, parse_version};
 
 #[derive(clap::Args)]
 pub struct RequestArgs {
     /// The request's method
     #[arg(short = 'X', long, default_value = "GET")]
-    pub method: OsString,
+    method: OsString,
 
     /// A request header, as `Name: value`; may be repeated
     #[arg(short = 'H', long = "header", value_name = "LINE", value_parser = header_line())]
-    pub headers: Vec<Pair>,
+    headers: Vec<Pair>,
 
-    /// The client's address
-    #[arg(long, value_name = "IP", default_value = "127.0.0.1")]
-    pub remote_addr: IpAddr,
+    /// The client's address [default: 127.0.0.1]
+    #[arg(long, value_name = "IP")]
+    remote_addr: Option<IpAddr>,
+    /// The address that the client reaches
+    #[arg(long, value_name = "IP", conflicts_with = "unix")]
+    local_addr: Option<IpAddr>,
+    /// The Unix socket that the client reaches
+    #[arg(long, value_name = "PATH", conflicts_with = "remote_addr")]
+    pub unix: Option<PathBuf>,
+    /// The HTTP version: 1.0, 1.1 or 2
+    #[arg(long, value_name = "VERSION", default_value = "1.1", value_parser = parse_version)]
+    http: Version,
+    /// Send no Host header
+    #[arg(long)]
+    no_host: bool,
+    /// Stop the clock at a time such as 2026-01-31T12:00:00Z
+    #[arg(long, value_name = "TIME", value_parser = parse_clock)]
+    clock: Option<(SystemTime, i32)>,
 }
 
 impl RequestArgs {
-    pub fn header_list(&self) -> Headers {
-        let mut headers = Headers::new();
-        self.headers.iter().for_each(|Pair { name, value }| headers.append(name, value));
-        headers
+    pub fn names_host(&self) -> bool {
+        self.headers.iter().any(|line| line.name.eq_ignore_ascii_case(b"host"))
+    }
+
+    /// A request whose target is sent as it is.
+    pub fn probe(&self, target: &[u8]) -> Probe {
+        self.complete(Probe::new(self.method.as_encoded_bytes(), target), None)
+    }
+
+    /// The request that a browser would make.
+    pub fn visit(&self, url: &Url) -> Probe {
+        let mut probe = Probe::new(self.method.as_encoded_bytes(), &url.target).port(url.port);
+        if !self.names_host() && !self.no_host {
+            probe = probe.header("Host", &url.authority);
+        }
+        self.complete(if url.is_tls { probe.tls() } else { probe }, url.ipv6_address())
+    }
+
+    fn complete(&self, mut probe: Probe, named: Option<IpAddr>) -> Probe {
+        let local = self.local_addr.or(named);
+        let loopback = local.filter(IpAddr::is_ipv6).map(|_| Ipv6Addr::LOCALHOST.into());
+        probe =
+            self.headers.iter().fold(probe, |probe, line| probe.header(&line.name, &line.value));
+        probe = self.remote_addr.or(loopback).into_iter().fold(probe, Probe::remote_addr);
+        probe = local.into_iter().fold(probe, Probe::local_addr);
+        probe = self.unix.iter().fold(probe, Probe::unix);
+        probe =
+            self.clock.into_iter().fold(probe, |probe, (time, offset)| probe.clock(time, offset));
+        if self.no_host { probe.without_host() } else { probe }.version(self.http)
     }
 }
 
@@ -56,6 +99,10 @@ pub struct Url {
 }
 
 impl Url {
+    pub fn ipv6_address(&self) -> Option<IpAddr> {
+        str::from_utf8(&self.authority).ok()?.strip_prefix('[')?.split_once(']')?.0.parse().ok()
+    }
+
     /// `None` for a plain target.
     pub fn parse(text: &[u8]) -> Option<Self> {
         let after = |scheme: &[u8]| {

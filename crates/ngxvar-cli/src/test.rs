@@ -1,9 +1,10 @@
 //! `ngxvar test`.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use ngxvar::Printable;
-use ngxvar_http::testing::{Mismatch, Probe, TestFile};
+use ngxvar_http::testing::{Mismatch, TestFile};
 use similar::{ChangeTag, TextDiff};
 
 use crate::loading::LoadArgs;
@@ -26,20 +27,21 @@ pub struct Args {
 pub fn main(args: &Args) -> Result<(), Failure> {
     let (mut passed, mut failed, mut left_out, mut rejected) = (0, 0, 0, 0);
     for path in &args.files {
+        let mut said = HashSet::new();
         let Ok(file) = TestFile::open(path).inspect_err(|error| report::error(&error.to_string()))
         else {
             rejected += 1;
             continue;
         };
-        let file = if args.loading.extensions { file.extensions() } else { file };
+        let file = args.loading.apply_to(file);
         for case in file.cases() {
             if args.filter.as_ref().is_some_and(|text| !case.name().contains(text)) {
                 left_out += 1;
                 continue;
             }
             let mut notes = Vec::new();
-            let mismatches = case.run_noting(Probe::untraced, &mut notes);
-            notes.dedup();
+            let mismatches = case.run_noting(|traced| traced, &mut notes);
+            notes.retain(|note| said.insert(note.clone()));
             let notes = notes.iter().map(|note| format!("  note: {note}"));
             let (count, verdict) = if mismatches.is_empty() {
                 (&mut passed, paint(GREEN, "ok    "))

@@ -38,6 +38,7 @@ struct Listed<'c> {
 
 pub fn main(args: &Args) -> Result<(), Failure> {
     let config = args.loading.load(&args.config)?;
+    crate::report::what_matters(&config);
     let mut variables = list(&config);
     variables.retain(|variable| {
         args.all || !variable.definitions.is_empty() || !variable.uses.is_empty()

@@ -148,7 +148,7 @@ fn run_as_json() {
     let handed = parsed("run site.conf /old/x --json --upstream-status=201 --upstream-body=-b");
     assert_eq!(
         (&handed["status"], &handed["body"], &handed["gateways"][0]["params"]),
-        (&json!(201), &json!("-b"), &json!(["NAME=x"]))
+        (&json!(201), &json!("-b"), &json!(["NAME=x", "HTTP_HOST=localhost"]))
     );
     assert_eq!(
         parsed("run tls.conf https://a.test/b --json")["body"],

@@ -1,0 +1,145 @@
+//! What a request came to, for people and as JSON.
+
+use http::StatusCode;
+use ngxvar::Printable;
+use ngxvar_http::testing::{Outcome, header_lines, text};
+use ngxvar_http::{CacheUse, Destination, Gateway, Headers, LimitKey, Proxy};
+use serde_json::{Value, json};
+
+use crate::output::{BOLD, RED, paint, printable_lines};
+use crate::report;
+
+pub fn outcome_json(outcome: &Outcome) -> Value {
+    let proxy = |proxy: &Proxy| {
+        json!({
+            "method": proxy.method.as_str(),
+            "target": text(&proxy.target),
+            "headers": header_lines(&proxy.headers),
+            "version": format!("{:?}", proxy.version),
+            "address": proxy.destination.address(),
+            "body": proxy.body.as_deref().map(text),
+            "cache_key": proxy.cache_key.as_deref().map(text),
+            "cache": cache_of(outcome, &proxy.destination).map(cache_json),
+        })
+    };
+    let gateway = |gateway: &Gateway| {
+        let params: Vec<_> = gateway
+            .all_params
+            .iter()
+            .map(|(name, value)| format!("{}={}", text(name), text(value)))
+            .collect();
+        json!({
+            "protocol": gateway.protocol.to_string(),
+            "address": gateway.destination.address(),
+            "params": params,
+            "cache": cache_of(outcome, &gateway.destination).map(cache_json),
+        })
+    };
+    let limit = |key: &LimitKey| json!({ "zone": key.zone, "key": key.text() });
+    let (body_key, body) = match str::from_utf8(outcome.body()) {
+        Ok(body) => ("body", body.to_owned()),
+        Err(_) => ("body_hex", outcome.body().iter().map(|byte| format!("{byte:02x}")).collect()),
+    };
+    json!({
+        "status": outcome.status(),
+        "headers": header_lines(outcome.headers()),
+        body_key: body,
+        "log": outcome.log_text(),
+        "upstream": outcome.upstream().iter().map(proxy).collect::<Vec<_>>(),
+        "gateways": outcome.gateways().iter().map(gateway).collect::<Vec<_>>(),
+        "all_logs": outcome.log().iter().map(|log| json!({ "destination": text(&log.destination), "line": text(&log.line) })).collect::<Vec<_>>(),
+        "limits": outcome.limit_keys().iter().map(limit).collect::<Vec<_>>(),
+        "errors": outcome.errors(),
+        "notes": notes(outcome),
+        "unevaluated": outcome.unevaluated().iter().map(|rule| &rule.name).collect::<Vec<_>>(),
+        "warnings": outcome.config().warnings().iter().map(report::diagnostic_json).collect::<Vec<_>>(),
+        "met": outcome.warnings().into_iter().map(report::diagnostic_json).collect::<Vec<_>>(),
+    })
+}
+
+pub fn describe(outcome: &Outcome) -> Vec<String> {
+    let limit = |key: &LimitKey| {
+        format!(
+            "{} {}",
+            paint(BOLD, format_args!("limit {}:", Printable::new(&key.zone))),
+            key.text()
+        )
+    };
+    let mut lines = Vec::from_iter(outcome.limit_keys().iter().map(limit));
+    for Proxy { destination, method, target, headers, body, cache_key, .. } in outcome.upstream() {
+        lines.push(paint(BOLD, format_args!("proxy to {}", Printable::new(destination.address()))));
+        lines.push(format!("  {method} {}", Printable::new(target)));
+        lines.extend(indented(headers, ": "));
+        lines.extend(body.iter().map(|body| format!("  (body: {})", Printable::new(body))));
+        lines.extend(cache_lines(cache_key.as_deref(), cache_of(outcome, destination)));
+    }
+    for Gateway { destination, protocol, all_params, .. } in outcome.gateways() {
+        lines.push(paint(
+            BOLD,
+            format_args!("{protocol} to {}", Printable::new(destination.address())),
+        ));
+        lines.extend(indented(all_params, "="));
+        let cache = cache_of(outcome, destination);
+        lines.extend(cache_lines(cache.map(|it| &*it.key), cache));
+    }
+    lines.push(paint(BOLD, status_line(outcome)));
+    lines.extend(indented(outcome.headers(), ": "));
+    if !outcome.body().is_empty() {
+        lines.push(String::new());
+        lines.extend(printable_lines(outcome.body()).lines().map(|line| format!("  {line}")));
+    }
+    for log in outcome.log() {
+        lines.push(paint(BOLD, format_args!("log to {}", Printable::new(&log.destination))));
+        lines.push(format!("  {}", Printable::new(&log.line)));
+    }
+    lines.extend(
+        outcome
+            .errors()
+            .iter()
+            .map(|error| format!("{} {}", paint(RED, "error:"), Printable::new(error))),
+    );
+    lines.extend(notes(outcome).iter().map(|note| format!("{} {note}", paint(BOLD, "note:"))));
+    lines
+}
+
+pub fn notes(outcome: &Outcome) -> Vec<String> {
+    let met = outcome.unevaluated().into_iter().map(|rule| {
+        format!(
+            "the request met `{}`, which is not evaluated; nginx may answer differently",
+            Printable::new(&rule.name)
+        )
+    });
+    met.chain(outcome.notes()).collect()
+}
+
+fn status_line(outcome: &Outcome) -> String {
+    let reason =
+        StatusCode::from_u16(outcome.status()).ok().and_then(|status| status.canonical_reason());
+    match (outcome.status(), outcome.headers().iter().next()) {
+        (444, None) => "444: the connection is closed without an answer".to_owned(),
+        (status, _) => format!("{status} {}", reason.unwrap_or_default()).trim_end().to_owned(),
+    }
+}
+
+fn indented(headers: &Headers, separator: &str) -> impl Iterator<Item = String> {
+    headers.iter().map(move |(name, value)| {
+        format!("  {}{separator}{}", Printable::new(name), Printable::new(value))
+    })
+}
+
+fn cache_of<'o>(outcome: &'o Outcome, destination: &Destination) -> Option<&'o CacheUse> {
+    outcome.caches().iter().find(|cache| cache.id == destination.id())
+}
+
+fn cache_json(cache: &CacheUse) -> Value {
+    json!({ "zone": text(&cache.zone), "key": text(&cache.key), "bypass": cache.bypass, "no_cache": cache.no_cache })
+}
+
+fn cache_lines(key: Option<&[u8]>, cache: Option<&CacheUse>) -> impl Iterator<Item = String> {
+    let verdicts = cache.map(|cache| {
+        let lookup = if cache.bypass { "bypassed" } else { "looked up" };
+        let storing = if cache.no_cache == Some(false) { "may be stored" } else { "is not stored" };
+        format!("  (cache {}: {lookup}; the answer {storing})", Printable::new(&cache.zone))
+    });
+    key.map(|key| format!("  (cache key: {})", Printable::new(key))).into_iter().chain(verdicts)
+}
