@@ -32,6 +32,19 @@ impl Message {
         }))
     }
 
+    /// An SCGI request, with each parameter as a header line.
+    fn read_scgi(stream: &mut impl BufRead) -> io::Result<Self> {
+        let mut digits = Vec::new();
+        stream.read_until(b':', &mut digits)?;
+        let length: usize =
+            text(&digits).trim_end_matches(':').parse().map_err(io::Error::other)?;
+        let mut params = vec![0; length + ",".len()];
+        stream.read_exact(&mut params)?;
+        let words = Vec::from_iter(params.split(|&byte| byte == 0).map(text));
+        let headers = words.chunks_exact(2).map(|pair| pair.join(": ")).collect();
+        Ok(Self { first_line: "SCGI".to_owned(), headers, body: Vec::new() })
+    }
+
     /// Reads a body that is chunked or has a length.
     pub fn read_body(&mut self, stream: &mut impl BufRead) -> io::Result<()> {
         if self.header("transfer-encoding").is_none() {
@@ -113,7 +126,11 @@ impl Backend {
         let serve = move |stream: TcpStream| {
             stream.set_read_timeout(Some(PATIENCE))?;
             let mut stream = BufReader::new(stream);
-            let Some(mut request) = Message::read_head(&mut stream)? else { return Ok(()) };
+            let request = match stream.fill_buf()? {
+                [b'1'..=b'9', ..] => Some(Message::read_scgi(&mut stream)?),
+                _ => Message::read_head(&mut stream)?,
+            };
+            let Some(mut request) = request else { return Ok(()) };
             request.read_body(&mut stream)?;
             let Message { first_line, headers, body } = answer(&request);
             seen.lock().map_err(|_| io::ErrorKind::Other)?.push(request);

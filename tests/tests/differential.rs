@@ -3,6 +3,7 @@
 //!
 //! `FIRST_SEED`, `CONFIGS` and `SECONDS_AT_MOST` in the environment choose the slice.
 
+use std::collections::BTreeMap;
 use std::error::Error;
 use std::fs;
 use std::sync::{Arc, Mutex};
@@ -14,8 +15,9 @@ use ngxvar_tests::nginx::Nginx;
 use ngxvar_tests::wire::{self, Backend, Message};
 
 const CALLS_PER_CONFIG: usize = 12;
-const TRANSPORT: &str =
-    "accept-ranges connection content-length date etag last-modified server transfer-encoding";
+/// Besides the transport's own, `HTTP_HOST`, which nginx has made in another way since 1.29.
+const TRANSPORT: &str = "accept-ranges connection content-length content_length date etag http_host \
+    last-modified server transfer-encoding";
 
 /// What both sides are asked for.
 #[derive(Debug, Default, PartialEq)]
@@ -24,7 +26,7 @@ struct Seen {
     headers: Vec<String>,
     body: String,
     log: Vec<String>,
-    upstream: Vec<(String, Vec<String>)>,
+    upstream: Vec<(String, Vec<String>, Vec<u8>)>,
 }
 
 fn comparable(lines: &[String]) -> Vec<String> {
@@ -33,7 +35,14 @@ fn comparable(lines: &[String]) -> Vec<String> {
         .filter_map(|line| line.split_once(':'))
         .map(|(name, value)| (name.to_lowercase(), value.trim()));
     let kept = pairs.filter(|(name, _)| !TRANSPORT.split(' ').any(|transport| transport == name));
-    let mut lines: Vec<_> = kept.map(|(name, value)| format!("{name}: {value}")).collect();
+    // The two clocks may be a second apart.
+    let is_relative = |name: &str, value: &str| {
+        name == "expires" && !value.contains(" 1970 ") && !value.contains(" 2037 ")
+    };
+    let line = |(name, value): (String, &str)| {
+        format!("{name}: {}", if is_relative(&name, value) { "soon" } else { value })
+    };
+    let mut lines: Vec<_> = kept.map(line).collect();
     lines.sort();
     lines
 }
@@ -49,18 +58,29 @@ fn without_pages(body: &[u8]) -> String {
 }
 
 fn ours(outcome: &Outcome) -> Seen {
-    let sent = |proxy: &ngxvar_http::Proxy| {
+    let proxied = outcome.upstream().iter().map(|proxy| {
+        let line = format!("{} {} HTTP/1.0", proxy.method, text(&proxy.target));
         (
-            format!("{} {} HTTP/1.0", proxy.method, text(&proxy.target)),
-            comparable(&header_lines(&proxy.headers)),
+            proxy.destination.id(),
+            (
+                line,
+                comparable(&header_lines(&proxy.headers)),
+                proxy.body.clone().unwrap_or_default(),
+            ),
         )
-    };
+    });
+    let handed_off = outcome.gateways().iter().map(|gateway| {
+        (
+            gateway.destination.id(),
+            ("SCGI".to_owned(), comparable(&header_lines(&gateway.all_params)), Vec::new()),
+        )
+    });
     Seen {
         status: outcome.status(),
         headers: comparable(&header_lines(outcome.headers())),
         body: without_pages(outcome.body()),
         log: outcome.log_text(),
-        upstream: outcome.upstream().iter().map(sent).collect(),
+        upstream: BTreeMap::from_iter(proxied.chain(handed_off)).into_values().collect(),
     }
 }
 
@@ -104,7 +124,7 @@ impl Bench {
             .backend
             .take()
             .into_iter()
-            .map(|sent| (sent.first_line, comparable(&sent.headers)))
+            .map(|sent| (sent.first_line, comparable(&sent.headers), sent.body))
             .collect();
         let log = nginx
             .take_log("access.log")?

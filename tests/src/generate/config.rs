@@ -1,6 +1,7 @@
 //! Blocks and directives.
 
 use super::Generator;
+use super::values::ZONES;
 
 /// Defines every name that a template may read.
 const DECLARATIONS: &str =
@@ -25,7 +26,7 @@ impl Generator {
         let upstream = format!("upstream pool {{ server 127.0.0.1:{}; }}", self.ports.backend);
         let users = self.maybe(70, |_| "auth_basic_user_file users;\n".to_owned());
         let head = format!(
-            "{tables}{upstream}\nlog_format f {escape} '$uri $status{format}';\naccess_log access.log f;\nroot www;\n{users}"
+            "{ZONES}{tables}{upstream}\nlog_format f {escape} '$uri $status{format}';\naccess_log access.log f;\nroot www;\n{users}"
         );
         let second = self.maybe(25, |it| {
             let name = it.one_of("b.test|*.test|.b.test|~^(?<n>\\w+)\\.test$|b.*");
@@ -124,10 +125,10 @@ impl Generator {
         let internal = self.maybe(6, |_| "internal; ".to_owned());
         let content = self.content(has);
         // Under an alias, the redirect for a missing slash makes nginx read past `$request_filename`.
-        let alias = self.maybe(
-            if head.starts_with('@') || content.contains("proxy_pass") { 0 } else { 10 },
-            |it| format!("alias {}; ", it.one_of("www/a/|www/b|www/a/$1")),
-        );
+        let alias = self
+            .maybe(if head.starts_with('@') || content.contains("_pass") { 0 } else { 10 }, |it| {
+                format!("alias {}; ", it.one_of("www/a/|www/b|www/a/$1"))
+            });
         let try_files = self.maybe(15, Self::try_files) + &self.maybe(10, Self::limit_except);
         format!(
             "location {head} {{ {internal}{alias}{}{script}{try_files}{content}{nested}}}\n",
@@ -148,12 +149,13 @@ impl Generator {
             )
         };
         let fixed = "recursive_error_pages on|log_subrequest on|absolute_redirect off|index x.txt y.php|index /sub|default_type a/b|\
-            proxy_intercept_errors on|port_in_redirect off|server_name_in_redirect on|types { t/t txt; } gzip off|access_log off|\
+            proxy_intercept_errors on|port_in_redirect off|server_name_in_redirect on|types { t/t txt; } tcp_nopush off|access_log off|\
             proxy_redirect off|proxy_redirect /th /$arg_a|proxy_redirect ~/v/(.*) /w/$1|proxy_hide_header X-Up|proxy_method PUT|\
             keepalive_timeout 0|keepalive_timeout 1m 20s|keepalive_requests 1|proxy_read_timeout 1m30s|proxy_ignore_headers X-Accel-Redirect|\
-            proxy_pass_header X-Accel-Redirect|gzip_types a/b c/d|sendfile on|gzip_proxied expired no-cache";
+            proxy_pass_header X-Accel-Redirect|sendfile on|gzip_proxied expired no-cache";
         [
             self.guards(percent),
+            self.values(percent),
             self.maybe(percent * 2, Self::add_header),
             self.maybe(percent, Self::output_edit),
             self.maybe(percent, Self::input_edit),
@@ -266,7 +268,8 @@ impl Generator {
     }
 
     fn content(&mut self, has: Has) -> String {
-        match self.rng.u8(..12) {
+        match self.rng.u8(..13) {
+            12 => "scgi_pass pool; ".to_owned(),
             0..3 => self.answer(),
             3..6 => format!("{}{}", self.some(2, Self::echo), self.echo()),
             6 => format!(

@@ -9,6 +9,7 @@ mod modules;
 mod mutant;
 mod request;
 mod text;
+mod values;
 
 use fastrand::Rng;
 pub use mutant::{Mutant, Slip};

@@ -44,6 +44,10 @@ impl Generator {
                 "X-Accel-Redirect: /sub?a=1",
                 "WWW-Authenticate: B",
                 "Set-Cookie: s=1",
+                "Set-Cookie: s=1;domain=.In.test; Path=/p/1 ; secure; SameSite=None",
+                "Set-Cookie: t=; Domain=in.test;; HttpOnly; path=/",
+                "Content-Type: text/plain; charset=x",
+                "Cache-Control: no-store",
             ])
             .to_owned();
         Call {

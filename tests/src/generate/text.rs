@@ -5,7 +5,8 @@ use super::Generator;
 const BUILT_INS: &str = "uri|uri|args|args|is_args|arg_a|arg_b|request_uri|request_method|host|http_x_k|cookie_c|status|\
     query_string|server_name|echo_request_uri|echo_request_method|upstream_status|upstream_http_x_up|proxy_host|\
     sent_http_content_type|sent_http_location|sent_http_x_h1|request_filename|content_length|scheme|remote_addr|remote_addr|http_host|\
-    realip_remote_addr|remote_user|invalid_referer|invalid_referer|secure_link|secure_link|secure_link_expires|proxy_add_x_forwarded_for";
+    realip_remote_addr|remote_user|invalid_referer|invalid_referer|secure_link|secure_link|secure_link_expires|proxy_add_x_forwarded_for|\
+    upstream_cache_status|limit_req_status|limit_conn_status|sent_http_cache_control";
 
 impl Generator {
     pub(super) fn variable(&mut self) -> String {

@@ -1,5 +1,6 @@
 //! The config language, and what the loaders make of it.
 
+mod away;
 mod diagnostics;
 mod extensions;
 mod loader;

@@ -10,7 +10,7 @@ use crate::Outcome;
 fn harmless_directives_are_quiet_and_the_rest_are_warnings() {
     let config = testing::config(
         "user www; events { worker_connections 9; } stream { server { deny all; } }
-        http { sendfile on; ssl_protocols TLSv1.3; expires 1h; upstream u { least_conn; keepalive 4; server 10.0.0.1; }
+        http { sendfile on; ssl_protocols TLSv1.3; etag off; upstream u { least_conn; keepalive 4; server 10.0.0.1; }
         server { rewritte a b; auth_basic off; } }",
     );
     let warned: Vec<_> = config
@@ -18,7 +18,7 @@ fn harmless_directives_are_quiet_and_the_rest_are_warnings() {
         .iter()
         .filter_map(|warning| warning.message().split('`').nth(1))
         .collect();
-    assert_eq!(warned, ["stream", "expires", "least_conn", "rewritte"]);
+    assert_eq!(warned, ["stream", "etag", "least_conn", "rewritte"]);
     assert_eq!(config.warnings()[3].help(), Some("did you mean `rewrite`?"));
 }
 

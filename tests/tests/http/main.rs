@@ -7,5 +7,6 @@ mod host_duties;
 mod kit;
 mod lints;
 mod untrusted;
+mod values;
 
 type Outcome = Result<(), Box<dyn std::error::Error>>;
