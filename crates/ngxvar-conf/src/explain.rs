@@ -23,6 +23,16 @@ impl Sources {
         end.map(|_| ngxvar::Printable::new(&text).to_string())
     }
 
+    /// The first word from `origin` on that mentions a variable.
+    #[doc(hidden)]
+    pub fn mention_of(&self, name: &str, origin: Origin) -> Option<Origin> {
+        let has = |word: &Word<'_>, text: String| word.text().to_ascii_lowercase().contains(&text);
+        let mut words = self.words_at(origin);
+        words
+            .find(|word| has(word, format!("${name}")) || has(word, format!("${{{name}")))
+            .map(|word| word.origin())
+    }
+
     /// The words from `origin` to the end of their directive.
     pub(crate) fn words_at(&self, origin: Origin) -> impl Iterator<Item = Word<'_>> {
         self.locate(origin).into_iter().flat_map(move |(file, offset)| {
@@ -64,7 +74,9 @@ impl Sources {
         let excerpt = origin
             .and_then(|origin| self.blame(error, origin).or_else(|| self.word_excerpt(origin)));
         let excerpt = excerpt.or_else(|| Excerpt::of_template(error.text()?, error.range()?));
-        let diagnostic = Diagnostic::new(severity, code, error.kind()).with_excerpt(excerpt);
+        let diagnostic = Diagnostic::new(severity, code, error.kind());
+        let diagnostic =
+            origin.into_iter().fold(diagnostic, |it, at| it.at(self, at)).with_excerpt(excerpt);
         match (suggestion, error.kind()) {
             (_, CompileErrorKind::Extension) => diagnostic.with_help(EXTENSIONS),
             _ if has_placeholder(&diagnostic) => diagnostic.with_help(ENVSUBST),

@@ -21,6 +21,7 @@
 #![forbid(unsafe_code)]
 #![deny(missing_docs, missing_debug_implementations)]
 
+mod allowances;
 #[doc(hidden)]
 pub mod compile;
 mod diagnostic;

@@ -8,6 +8,8 @@ use std::sync::{Arc, OnceLock};
 
 use ngxvar::{Origin, Printable};
 
+use crate::allowances::Allowances;
+
 /// An excerpt shows at most so many bytes before and after its mark, and of the mark itself.
 const EXCERPT_BYTES: usize = 120;
 
@@ -17,6 +19,7 @@ pub(crate) struct File {
     /// The origin of its first byte. Each inclusion of a file has a range of its own.
     pub(crate) base: u32,
     pub(crate) included_at: Option<Origin>,
+    pub(crate) allowances: OnceLock<Allowances>,
     line_starts: OnceLock<Vec<u32>>,
     /// Then a column needs no counting, however long its line is.
     is_ascii: bool,
@@ -28,7 +31,7 @@ impl File {
     }
 
     /// The number of the line that holds `offset`, and where that line starts.
-    fn line_of(&self, offset: usize) -> (usize, usize) {
+    pub(crate) fn line_of(&self, offset: usize) -> (usize, usize) {
         let starts = self.line_starts.get_or_init(|| {
             let later = memchr::memchr_iter(b'\n', &self.text).map(|at| at as u32 + 1);
             iter::once(0).chain(later).collect()
@@ -75,6 +78,7 @@ impl Sources {
             text,
             base,
             included_at,
+            allowances: OnceLock::new(),
             line_starts: OnceLock::new(),
         });
         Arc::make_mut(&mut self.0).push(Arc::clone(&file));

@@ -82,6 +82,11 @@ impl LogFormat {
         &self.template
     }
 
+    /// How its values are escaped.
+    pub fn escape(&self) -> Escape {
+        self.escape
+    }
+
     /// A line and its newline in the scope's own buffer, and the first value that failed.
     #[doc(hidden)]
     #[inline]
@@ -130,6 +135,11 @@ impl LogFormats {
     /// The format of that name, in any case.
     pub fn get(&self, name: &[u8]) -> Option<&LogFormat> {
         self.0.get(&name.to_ascii_lowercase())
+    }
+
+    /// All of them, in no order.
+    pub fn iter(&self) -> impl Iterator<Item = &LogFormat> {
+        self.0.values()
     }
 
     /// Adds a `log_format`.

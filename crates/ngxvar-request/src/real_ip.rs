@@ -100,7 +100,7 @@ impl RealIp {
             Source::ProxyProtocol => request.supplied("proxy_protocol_addr").into_iter().collect(),
         };
         lines.reverse();
-        Client::of(request.connection()).filter(|&peer| self.trusts(peer))?;
+        self.trusts_peer(request.connection()).then_some(())?;
         let goes_on = |hop| self.is_recursive && self.trusts(Client::Tcp((hop, 0).into()));
         let mut client = forwarded_client(lines.into_iter(), goes_on)?;
         if let Source::ProxyProtocol = self.source {
@@ -117,6 +117,12 @@ impl RealIp {
             Source::Header(name) => name.as_str(),
             Source::ProxyProtocol => "the PROXY protocol",
         }
+    }
+
+    /// Whether the peer is one of the proxies.
+    #[doc(hidden)]
+    pub fn trusts_peer(&self, connection: &crate::Connection) -> bool {
+        Client::of(connection).is_some_and(|peer| self.trusts(peer))
     }
 
     fn trusts(&self, client: Client) -> bool {

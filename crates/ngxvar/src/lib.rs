@@ -59,7 +59,9 @@ pub use compiler::{
     TemplateSource,
 };
 #[doc(hidden)]
-pub use compiler::{Combine, Dialect};
+pub use compiler::{Combine, Dialect, Part};
+#[doc(hidden)]
+pub use computed::MapEntries;
 pub use computed::{
     AddressRange, GeoBuilder, MapBuilder, NameTable, Network, Percent, SplitClientsBuilder,
     forwarded_client,

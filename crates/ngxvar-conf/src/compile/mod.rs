@@ -14,7 +14,7 @@ mod statement;
 
 pub use condition::{Check, FileTest, Test};
 pub use host_directives::HostDirectives;
-use ngxvar::{Builder, Case, CompileError, Dialect, Engine, Host, Regex, Template};
+use ngxvar::{Builder, Case, CompileError, Dialect, Engine, Host, Origin, Regex, Template};
 pub use set_misc::{Gives, Recipe};
 pub use setting::{Switch, once, switch};
 pub use statement::{Assignment, Return, is_url, number};
@@ -44,6 +44,8 @@ pub struct Compiler<H: Host> {
     builder: Builder<H>,
     dialect: Dialect,
     is_standalone: bool,
+    /// The values of `geo` and `split_clients` that have a `$`, which those take for text.
+    pub literal_dollars: Vec<(Origin, String)>,
     report: Report,
     /// What a `geo` without a source reads.
     pub client_variable: &'static str,
@@ -116,6 +118,7 @@ impl<H: Host> Compiler<H> {
         Self {
             builder,
             dialect,
+            literal_dollars: Vec::new(),
             is_standalone: tree.whereabouts.is_standalone,
             report: Report {
                 sources: tree.sources.clone(),
@@ -265,6 +268,11 @@ fn check_extension(line: &Directive<'_>, dialect: Dialect) -> Result<(), Diagnos
             ))
             .with_help(crate::explain::EXTENSIONS)),
     }
+}
+
+fn literal_dollar(line: &Directive<'_>) -> Option<(Origin, String)> {
+    let value = line.args().last().filter(|word| word.bytes().contains(&b'$'))?;
+    Some((value.origin(), value.text().into_owned()))
 }
 
 /// Refuses a table line that opens a block, which an unquoted `{` in a regex does.

@@ -203,6 +203,7 @@ impl<'o> Loading<'o> {
         }
         directives::gather_listeners(&mut self);
         directives::check_upstream_ports(&mut self);
+        self.site.literal_dollars = std::mem::take(&mut self.compiler.literal_dollars);
         let (engine, warnings) = self.compiler.finish()?;
         Ok(Config {
             engine,
@@ -235,7 +236,7 @@ fn empty_site(
     Ok(Site {
         blocks: vec![Block::new(BlockKind::Http, BlockId::HTTP, None, Text::default())],
         servers: Vec::new(),
-        listeners: Vec::new(),
+        listeners: Default::default(),
         upstreams: HashMap::new(),
         log_formats: LogFormats::new(variables)?,
         fixed_addresses: HashSet::new(),
@@ -249,6 +250,7 @@ fn empty_site(
         dialect: options.dialect,
         whereabouts: tree.whereabouts().clone(),
         charsets: HashSet::new(),
+        literal_dollars: Vec::new(),
         zones: HashMap::new(),
         reaches: HashMap::new(),
         foreign_variables: HashSet::new(),

@@ -98,7 +98,7 @@ impl Config {
 
     /// The TCP addresses that servers listen on, in the order of first mention.
     pub fn listen_addresses(&self) -> impl Iterator<Item = SocketAddr> {
-        self.site.listeners.iter().filter_map(|listener| match listener.address {
+        self.site.listeners.values().filter_map(|listener| match listener.address {
             Address::Tcp(address) => Some(address),
             Address::Unix(_) => None,
         })
@@ -106,7 +106,7 @@ impl Config {
 
     /// The same addresses, with what the host must do on each.
     pub fn listeners(&self) -> impl Iterator<Item = Listen> {
-        self.site.listeners.iter().filter_map(|listener| self.site.describe(listener))
+        self.site.listeners.values().filter_map(|listener| self.site.describe(listener))
     }
 
     /// The `log_format` of that name; `combined` is always there.

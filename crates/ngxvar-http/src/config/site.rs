@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::{StatusCode, Version};
+use indexmap::IndexMap;
 use ngxvar::{DefinitionKind, Dialect, Origin, Regex, Script, Template};
 use ngxvar_conf::compile::Assignment;
 pub(crate) use ngxvar_conf::compile::Switch;
@@ -26,9 +27,10 @@ use crate::directives::real_ip::RealIpRules;
 use crate::directives::referer::Referers;
 use crate::directives::relay::Relays;
 use crate::directives::secure_link::SecureLink;
+use crate::directives::server::Name;
 use crate::directives::{
-    AccessLog, AddHeader, Command, ErrorPage, HeaderInheritance, Listener, LocationKind, Locations,
-    Param, Pass, ProxyRedirect, Root, Statement, TryFiles, Types,
+    AccessLog, AddHeader, Address, Command, ErrorPage, HeaderInheritance, Listener, LocationKind,
+    Locations, Param, Pass, ProxyRedirect, Root, Statement, TryFiles, Types,
 };
 use crate::{Http, UpstreamServer};
 
@@ -240,6 +242,7 @@ pub(crate) struct Server {
     pub(crate) block: BlockId,
     /// `$server_name`.
     pub(crate) name: Vec<u8>,
+    pub(crate) names: Vec<Name>,
     pub(crate) named_locations: HashMap<Vec<u8>, BlockId>,
 }
 
@@ -247,11 +250,12 @@ pub(crate) struct Site {
     /// A parent stands before its children.
     pub(crate) blocks: Vec<Block>,
     pub(crate) servers: Vec<Server>,
-    pub(crate) listeners: Vec<Listener>,
+    pub(crate) listeners: IndexMap<Address, Listener, ahash::RandomState>,
     /// By lower-case name.
     pub(crate) upstreams: HashMap<Vec<u8>, Arc<[UpstreamServer]>>,
     /// In lower case.
     pub(crate) charsets: HashSet<Vec<u8>>,
+    pub(crate) literal_dollars: Vec<(Origin, String)>,
     pub(crate) zones: HashMap<String, Zone>,
     pub(crate) log_formats: LogFormats,
     /// The addresses that are written out somewhere. nginx resolves these at its start.

@@ -78,23 +78,31 @@ impl Run<'_> {
             if condition.as_ref().is_some_and(|condition| {
                 matches!(self.render_for_log(condition).as_deref(), Some(b"" | b"0"))
             }) {
+                self.request.note(TraceKind::Log, destination.origin(), |_| {
+                    format!(
+                        "no line for {}: its `if=` is empty or 0",
+                        Printable::new(destination.source())
+                    )
+                });
                 continue;
             }
             let origin = destination.origin();
             let destination =
                 self.render_for_log(destination).unwrap_or_else(|| destination.source().to_vec());
             let mut line = Vec::new();
-            if let Err(error) = format.append(self.scope, self.request, &mut line) {
+            self.request.begin_statement(origin);
+            let rendered = format.append(self.scope, self.request, &mut line);
+            line.pop();
+            self.request.note_statement(TraceKind::Log, |_| {
+                format!("log to {}: {}", Printable::new(&destination), Printable::new(&line))
+            });
+            if let Err(error) = rendered {
                 self.record(error.into());
             }
-            line.pop();
             if let Err(error) = self.count_bytes(destination.len() + line.len()) {
                 self.record(error);
                 break;
             }
-            self.request.note(TraceKind::Log, origin, |_| {
-                format!("log to {}: {}", Printable::new(&destination), Printable::new(&line))
-            });
             self.state.log.push(LogLine { destination, line });
         }
         self.state.bytes_made = self.state.bytes_made.saturating_add(earlier);

@@ -10,7 +10,7 @@ use super::access::{Check, Verdict};
 use super::setting::once;
 use crate::config::{Loading, Outcome, items, push};
 use crate::exchange::{Next, Phase, Role, Run, Subrequest};
-use crate::{ExchangeError, Request};
+use crate::{ExchangeError, Request, TraceKind};
 
 pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
     let uri = directive.expect_args(1..=1)?[0].bytes();
@@ -74,6 +74,18 @@ impl Run<'_> {
                 Verdict::Refused(500)
             }
         };
+        self.request.note(
+            TraceKind::Access,
+            self.block().settings.auth_request.as_ref().map(|it| it.1),
+            |_| {
+                let verdict =
+                    if let Verdict::Allowed = verdict { "lets the request in" } else { "refuses" };
+                format!(
+                    "auth_request {verdict}, as its subrequest answered {}",
+                    frame.answer.status().unwrap_or(0)
+                )
+            },
+        );
         Ok(self.weigh(verdict, Check::End))
     }
 

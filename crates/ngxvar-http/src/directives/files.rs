@@ -77,7 +77,7 @@ impl Run<'_> {
                 return Ok(self.redirect_inside(cause, name, args.as_deref()));
             }
             let folder = self.path_on_disk(RootPart::File)?;
-            match self.request.file_kind(&[&folder[..], &name].concat()) {
+            match self.look_for("index", cause.1, &[&folder[..], &name].concat()) {
                 FileKind::Forbidden => break,
                 FileKind::Missing if self.request.file_kind(&folder) == FileKind::Missing => {
                     return Ok(Phase::Finish(404));
@@ -97,12 +97,13 @@ impl Run<'_> {
 
     fn serve_file(&mut self) -> Next {
         let path = self.path_on_disk(RootPart::File)?;
-        let length = match self.request.file_kind(&path) {
-            FileKind::File(length) | FileKind::Executable(length) => length,
-            FileKind::Folder => return Ok(self.redirect_to_slash()),
-            FileKind::Forbidden => return Ok(Phase::Finish(403)),
-            _ => return Ok(Phase::Finish(404)),
-        };
+        let length =
+            match self.look_for("the server", self.site.root(self.block()).path.origin(), &path) {
+                FileKind::File(length) | FileKind::Executable(length) => length,
+                FileKind::Folder => return Ok(self.redirect_to_slash()),
+                FileKind::Forbidden => return Ok(Phase::Finish(403)),
+                _ => return Ok(Phase::Finish(404)),
+            };
         if self.request.current.method == b"POST" {
             return Ok(Phase::Finish(405));
         }

@@ -7,14 +7,16 @@ use ngxvar_conf::Directive;
 use ngxvar_request::internal::{Added, Out, Written};
 
 use super::cache::NOT_FOR_A_CACHE;
+use super::hiding::params_directive;
 use super::proxy::NOT_FORWARDED;
 use super::setting::once;
 use super::upstream::load_pass;
 use super::{Param, Pass};
 use crate::builtins::{Rows, UNLISTED};
-use crate::config::{Loading, Outcome, Switch, items, push};
+use crate::config::{List, Loading, Outcome, Switch, items, push};
 use crate::exchange::{Next, Phase, Run, check_headers};
 use crate::headers::same_name;
+use crate::trace::shown;
 use crate::{ExchangeError, Gateway, Headers, Http, Protocol, Request, Step, TraceKind};
 
 const HEADER_PREFIX: &[u8] = b"HTTP_";
@@ -95,14 +97,14 @@ fn split_script_path(request: &Request) -> Result<(&[u8], &[u8]), Error> {
 }
 
 impl crate::config::Settings {
-    pub(crate) fn params(&self, protocol: Option<Protocol>) -> &[Param] {
-        items(match protocol {
+    pub(crate) fn params(&self, protocol: Option<Protocol>) -> &Option<List<Param>> {
+        match protocol {
             None => &self.proxy_headers,
             Some(Protocol::FastCgi) => &self.fastcgi_params,
             Some(Protocol::Uwsgi) => &self.uwsgi_params,
             Some(Protocol::Scgi) => &self.scgi_params,
             Some(Protocol::Grpc) => &self.grpc_headers,
-        })
+        }
     }
 }
 
@@ -111,8 +113,14 @@ impl Run<'_> {
         let url = self.url(pass)?;
         self.request.read_body();
         let settings = &self.block().settings;
-        let (relay, configured) = (settings.relay(Some(protocol)), settings.params(Some(protocol)));
+        let (relay, configured) =
+            (settings.relay(Some(protocol)), items(settings.params(Some(protocol))));
         let cache = self.consult_cache(relay, Vec::new)?;
+        if self.request.is_traced() {
+            self.note_hiding(&params_directive(Some(protocol)), |settings| {
+                settings.params(Some(protocol))
+            });
+        }
         let (params, mut all_params) = self.render_params(configured)?;
         let client = ClientLines {
             protocol,
@@ -148,13 +156,23 @@ impl Run<'_> {
     fn render_params(&mut self, params: &[Param]) -> Result<(Headers, Headers), ExchangeError> {
         let (mut written, mut sent) = (Headers::new(), Headers::new());
         for param in params {
+            self.request.begin_statement(param.value.origin());
             let value = self.render(&param.value)?;
-            if value.is_empty() && param.skips_empty {
-                continue;
-            }
-            written.append(&param.name, &value);
+            let (is_header, is_skipped) =
+                (param.name.starts_with(HEADER_PREFIX), value.is_empty() && param.skips_empty);
             // An empty text only keeps the client's header of that name back.
-            if !(param.name.starts_with(HEADER_PREFIX) && param.value.source().is_empty()) {
+            let is_sent = !(is_skipped || is_header && param.value.source().is_empty());
+            self.request.note_statement(TraceKind::Param, |_| match Printable::new(&param.name) {
+                name if is_sent => format!("parameter {name} = {}", shown(Some(&value))),
+                name => format!("no parameter {name}: its value is empty"),
+            });
+            if !is_header && !matches!(&*param.name, b"SCRIPT_FILENAME" | b"PATH_INFO") {
+                self.request.note_countable("parameters, which `--all` lists");
+            }
+            if !is_skipped {
+                written.append(&param.name, &value);
+            }
+            if is_sent {
                 sent.append(&param.name, value);
             }
         }

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use ngxvar::Template;
+use ngxvar::{Printable, Template};
 use ngxvar_conf::Directive;
 
 use super::setting::once;
-use crate::ExchangeError;
 use crate::config::{Loading, Outcome, Settings, Text, items, push};
 use crate::exchange::{Run, is_redirect};
+use crate::trace::clipped;
+use crate::{ExchangeError, TraceKind};
 
 #[derive(Clone)]
 pub(crate) struct AddHeader {
-    name: Text,
+    pub(crate) name: Text,
     pub(crate) value: Template,
     always: bool,
 }
@@ -61,17 +62,65 @@ pub(crate) fn merge_headers(own: &mut Settings, parent: &Settings) {
     }
 }
 
+/// Where a line goes.
+#[derive(Clone, Copy)]
+pub(super) enum Side {
+    Response,
+    Upstream,
+    /// The request itself, as the rest of the config sees it.
+    Request,
+}
+
 impl Run<'_> {
+    /// Renders a header's value, as one step of a trace.
+    pub(super) fn render_line(
+        &mut self,
+        side: Side,
+        name: &[u8],
+        value: &Template,
+    ) -> Result<Vec<u8>, ExchangeError> {
+        self.request.begin_statement(value.origin());
+        let rendered = self.render(value)?;
+        self.request.note_statement(TraceKind::Header, |_| {
+            let side = match side {
+                Side::Response => "response",
+                Side::Upstream => "upstream",
+                Side::Request => "request",
+            };
+            match (Printable::new(name), &*rendered) {
+                (name, []) => format!("no {side} header {name}: its value is empty"),
+                (name, value) => format!("{side} header {name}: {}", clipped(value)),
+            }
+        });
+        Ok(rendered)
+    }
+
     pub(crate) fn add_headers(&mut self, status: u16) -> Result<(), ExchangeError> {
         let is_success = matches!(status, 200 | 201 | 204 | 206 | 304) || is_redirect(status);
-        if let Some(expires) = self.block().settings.expires.as_deref().filter(|_| is_success) {
-            self.set_expiry(expires)?;
+        let settings = &self.block().settings;
+        match settings.expires.as_deref() {
+            Some(expires) if is_success => self.set_expiry(expires)?,
+            Some(expires) if expires.value.source() != b"off" => {
+                self.request.note(TraceKind::Header, expires.value.origin(), |_| {
+                    format!("expires is skipped for the status {status}")
+                });
+            }
+            _ => {}
         }
-        for header in items(&self.block().settings.add_headers)
-            .iter()
-            .filter(|header| header.always || is_success)
-        {
-            let value = self.render(&header.value)?;
+        if self.request.is_traced() {
+            self.note_hiding("add_header", |settings| &settings.add_headers);
+        }
+        for header in items(&settings.add_headers) {
+            if !header.always && !is_success {
+                self.request.note(TraceKind::Header, header.value.origin(), |_| {
+                    format!(
+                        "{} is skipped for the status {status}; `always` would add it",
+                        Printable::new(&header.name)
+                    )
+                });
+                continue;
+            }
+            let value = self.render_line(Side::Response, &header.name, &header.value)?;
             let headers = &mut self.request.current.answer.headers;
             if [&b"etag"[..], b"last-modified"]
                 .iter()

@@ -1,11 +1,12 @@
 //! `listen`, and the choice of a server for a connection and a host.
 
 use std::collections::HashMap;
+use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use ngxvar::{CompileErrorKind, Error, NameTable, Origin, RegexSet, Scope};
+use ngxvar::{CompileErrorKind, Error, NameTable, Origin, Printable, RegexSet, Scope};
 use ngxvar_conf::compile::{number, path_of};
 use ngxvar_conf::{Code, Diagnostic, Directive, Severity, Word};
 
@@ -21,6 +22,20 @@ const HTTP_PORT: u16 = 80;
 pub(crate) enum Address {
     Tcp(SocketAddr),
     Unix(PathBuf),
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tcp(address) if address.ip() == Ipv4Addr::UNSPECIFIED => {
+                write!(f, "port {}", address.port())
+            }
+            Self::Tcp(address) => address.fmt(f),
+            Self::Unix(path) => {
+                write!(f, "unix:{}", Printable::new(path.as_os_str().as_encoded_bytes()))
+            }
+        }
+    }
 }
 
 /// An address that the host is to listen on, and how.
@@ -72,6 +87,9 @@ pub(crate) struct Listener {
     pub(crate) is_tls: bool,
     has_proxy_protocol: bool,
     pub(crate) default: ServerId,
+    pub(crate) has_stated_default: bool,
+    /// In the order of the config.
+    pub(crate) servers: Vec<ServerId>,
     names: NameTable<ServerId>,
     regexes: RegexSet,
     regex_servers: Vec<ServerId>,
@@ -162,7 +180,10 @@ pub(crate) fn gather_listeners(loading: &mut Loading<'_>) {
             loading.compiler.report(diagnostic.at(&loading.site.sources, origin))
         };
         let listener = Listener::new(&group, &loading.servers, &mut report);
-        loading.site.listeners.push(listener);
+        loading.site.listeners.insert(listener.address.clone(), listener);
+    }
+    for (server, draft) in loading.site.servers.iter_mut().zip(loading.servers.drain(..)) {
+        server.names = draft.names;
     }
 }
 
@@ -211,6 +232,8 @@ impl Listener {
             is_tls,
             has_proxy_protocol: group.iter().any(|(_, listen)| listen.has_proxy_protocol),
             default,
+            has_stated_default: first.is_default,
+            servers: group.iter().map(|&(server, _)| server).collect(),
             names,
             regexes: regexes.into_iter().collect(),
             regex_servers,
@@ -254,12 +277,11 @@ impl Site {
 
     /// The exact address wins, then the wildcard of its family, then the other wildcard.
     pub(crate) fn listener_for(&self, connection: &Connection) -> Option<&Listener> {
-        let find =
-            |address: Address| self.listeners.iter().find(|listener| listener.address == address);
+        let find = |address: Address| self.listeners.get(&address);
         let local = match (connection.local_addr(), connection.unix_path()) {
             (Some(local), _) => local,
             (None, Some(path)) => return find(Address::Unix(path.to_path_buf())),
-            (None, None) => return self.listeners.first(),
+            (None, None) => return self.listeners.values().next(),
         };
         let (v4, v6) = (Ipv4Addr::UNSPECIFIED.into(), Ipv6Addr::UNSPECIFIED.into());
         let candidates = if local.is_ipv4() { [local.ip(), v4, v6] } else { [local.ip(), v6, v4] };

@@ -137,6 +137,24 @@ impl Locations {
         self.set = self.regexes.iter().map(|(regex, _)| regex.clone()).collect();
     }
 
+    /// In no order, and without the named ones.
+    pub(crate) fn all(&self) -> impl Iterator<Item = BlockId> {
+        self.exact
+            .values()
+            .chain(self.prefixes.values())
+            .chain(self.regexes.iter().map(|(_, id)| id))
+            .copied()
+    }
+
+    pub(crate) fn regexes(&self) -> &[(Regex, BlockId)] {
+        &self.regexes
+    }
+
+    pub(crate) fn longest_prefix(&self, path: &[u8]) -> Option<BlockId> {
+        let mut lengths = self.prefix_lengths.range(..=path.len()).rev();
+        lengths.find_map(|&length| self.prefixes.get(&path[..length])).copied()
+    }
+
     pub(crate) fn regex_of(&self, block: BlockId) -> Option<&Regex> {
         let index = self.regexes.binary_search_by_key(&block.0, |(_, block)| block.0).ok()?;
         Some(&self.regexes[index].0)
@@ -152,10 +170,7 @@ impl Locations {
             let exact = self.exact.get(&[path, b"/"].concat());
             return Some((exact.copied().unwrap_or(block), Fit::SlashMissing));
         }
-        let mut lengths = self.prefix_lengths.range(..=path.len()).rev();
-        lengths
-            .find_map(|&length| self.prefixes.get(&path[..length]))
-            .map(|&block| (block, Fit::Provisional))
+        self.longest_prefix(path).map(|block| (block, Fit::Provisional))
     }
 }
 
@@ -210,6 +225,9 @@ impl Run<'_> {
         self.enter_location(id);
         let block = self.block();
         if block.settings.internal.is_some() && !self.request.current.route.is_internal {
+            self.request.note(TraceKind::Access, block.origin, |_| {
+                "the location is internal, so a client gets 404".to_owned()
+            });
             return Ok(Phase::Finish(404));
         }
         if !self.state.body_was_refused
@@ -217,6 +235,9 @@ impl Run<'_> {
             && block.settings.max_body_size().is_some_and(|max| length > max)
         {
             self.state.body_was_refused = true;
+            self.request.note(TraceKind::Access, None, |_| {
+                format!("a body of {length} bytes is more than client_max_body_size allows")
+            });
             return Ok(Phase::Finish(413));
         }
         if fit == Fit::SlashMissing {
@@ -231,7 +252,7 @@ impl Run<'_> {
 
     pub(crate) fn enter_location(&mut self, id: BlockId) {
         let block = self.site.block(id);
-        self.request.note(TraceKind::Location, block.origin, |_| block.title());
+        self.request.note_location(self.site, id);
         let limited =
             block.limit_except.as_ref().and_then(|it| it.block_for(self.request.method()));
         let block = limited.map_or(block, |id| self.site.block(id));

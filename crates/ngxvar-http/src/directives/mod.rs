@@ -13,6 +13,7 @@ pub(crate) mod expires;
 pub(crate) mod files;
 pub(crate) mod gateway;
 pub(crate) mod headers;
+pub(crate) mod hiding;
 pub(crate) mod limits;
 pub(crate) mod listen;
 pub(crate) mod location;

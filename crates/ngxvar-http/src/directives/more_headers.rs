@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use ngxvar::{Printable, Template};
+use ngxvar::Template;
 use ngxvar_conf::compile::number;
 use ngxvar_conf::{Diagnostic, Directive, Word};
 
+use super::headers::Side;
+use crate::ExchangeError;
 use crate::config::{List, Loading, Outcome, Settings, Text, items, push};
 use crate::exchange::Run;
 use crate::headers::fits;
-use crate::{ExchangeError, TraceKind};
 
 /// One directive.
 #[derive(Clone, Default)]
@@ -107,8 +108,7 @@ impl Run<'_> {
                 continue;
             }
             for (name, template) in &edit.lines {
-                let value = self.render(template)?;
-                self.note_edit("response", name, &value, template);
+                let value = self.render_line(Side::Response, name, template)?;
                 let answer = &mut self.request.current.answer;
                 let present = Some(value.clone()).filter(|it| !it.is_empty());
                 match &*name.to_ascii_lowercase() {
@@ -136,24 +136,18 @@ impl Run<'_> {
                 continue;
             }
             for (name, template) in &edit.lines {
-                let value = self.render(template)?;
+                let value = self.render_line(Side::Request, name, template)?;
                 let is_present = self.request.headers.iter().any(|(own, _)| fits(name, own));
                 if edit.mode == Mode::IfPresent && !is_present {
+                    self.request
+                        .note_reason(None, || "it is not set, as -r only replaces".to_owned());
                     continue;
                 }
-                self.note_edit("request", name, &value, template);
                 let mut headers = self.request.headers.clone();
                 headers.replace(name, &value);
                 self.request.replace_headers(headers, name, &value)?;
             }
         }
         Ok(())
-    }
-
-    fn note_edit(&self, side: &str, name: &[u8], value: &[u8], template: &Template) {
-        self.request.note(TraceKind::Header, template.origin(), |_| match value {
-            [] => format!("clear the {side} header {}", Printable::new(name)),
-            _ => format!("{side} header {}: {}", Printable::new(name), Printable::new(value)),
-        });
     }
 }

@@ -7,6 +7,7 @@ use ngxvar_conf::Directive;
 use ngxvar_request::internal::{Added, write_number};
 
 use super::cache::NOT_FOR_A_CACHE;
+use super::headers::Side;
 use super::setting::once;
 use super::upstream::{Url, load_pass};
 use super::{LocationKind, Param, Pass};
@@ -15,7 +16,7 @@ use crate::config::{BlockKind, Loading, Outcome, Switch, items, push};
 use crate::exchange::{Next, Phase, Role, Run, check_headers};
 use crate::headers::{is_one_word, same_name};
 use crate::uri::append_query;
-use crate::{ExchangeError, Headers, Proxy, Step, TraceKind};
+use crate::{ExchangeError, Headers, Proxy, Request, Step, TraceKind};
 
 /// The client's lines that end at the proxy.
 pub(super) const NOT_FORWARDED: [&str; 9] = [
@@ -74,6 +75,47 @@ pub(crate) fn define(table: Rows<'_, '_>) -> Added {
     })
 }
 
+/// How an upstream's target comes about.
+#[derive(Clone, Copy)]
+enum TargetRule {
+    AsSent,
+    Changed,
+    PrefixReplaced,
+    PathIgnored,
+    Rendered,
+}
+
+impl TargetRule {
+    fn explain(self, pass: &Pass, request: &Request, target: &[u8]) -> String {
+        let decoded = "decoded, normalised and escaped again";
+        match self {
+            Self::AsSent => {
+                "proxy_pass has no path, so the target goes on as the client sent it, not decoded"
+                    .to_owned()
+            }
+            Self::Changed => {
+                format!("the URI was changed inside, so the new one is sent, {decoded}")
+            }
+            Self::PrefixReplaced => {
+                format!(
+                    "proxy_pass has a path, which replaces {}; the rest is {decoded}",
+                    Printable::new(&pass.location)
+                )
+            }
+            Self::PathIgnored => {
+                format!("after `break` the path of proxy_pass is ignored; the URI is {decoded}")
+            }
+            Self::Rendered => {
+                let loses_query = !request.query().is_empty() && !target.contains(&b'?');
+                let loss = if loses_query { "; the query is dropped" } else { "" };
+                format!(
+                    "proxy_pass has a variable and a path, so that is the whole target, as rendered{loss}"
+                )
+            }
+        }
+    }
+}
+
 fn with_host_first(host: &[u8], others: &Headers) -> Headers {
     let mut headers = Headers::new();
     headers.append("Host", host);
@@ -110,7 +152,7 @@ impl Run<'_> {
         let settings = &self.block().settings;
         let url = self.url(pass)?;
         self.request.current.upstream.proxy = Some((url.host_header(), url.port()));
-        let target = self.proxy_target(pass, &url);
+        let (target, rule) = self.proxy_target(pass, &url);
         let with_body = self.state.task.role != Role::Auth
             && settings.proxy_pass_request_body != Some(Switch::Off)
             && settings.proxy_body.is_none();
@@ -157,6 +199,7 @@ impl Run<'_> {
                 Printable::new(destination.address())
             )
         });
+        self.request.note_reason(None, || rule.explain(pass, self.request, &target));
         self.state.caches.extend(cache.clone());
         let proxy = Proxy {
             destination,
@@ -173,15 +216,20 @@ impl Run<'_> {
         Ok(self.ask(Step::Proxy(proxy), Phase::UpstreamReply))
     }
 
-    fn proxy_target(&self, pass: &Pass, url: &Url) -> Vec<u8> {
+    fn proxy_target(&self, pass: &Pass, url: &Url) -> (Vec<u8>, TargetRule) {
         let route = self.request.current.route;
         match (url.uri.is_empty(), self.request.request_uri()) {
-            (false, _) if pass.fixed.is_none() => return url.uri.clone(),
-            (true, Some(original)) if route.target_is_current => return original.to_vec(),
+            (false, _) if pass.fixed.is_none() => return (url.uri.clone(), TargetRule::Rendered),
+            (true, Some(original)) if route.target_is_current => {
+                return (original.to_vec(), TargetRule::AsSent);
+            }
             _ => {}
         }
         let (mut target, mut path) = (Vec::new(), self.request.path());
+        let mut rule =
+            if url.uri.is_empty() { TargetRule::Changed } else { TargetRule::PathIgnored };
         if !route.outgrew_location && !url.uri.is_empty() {
+            rule = TargetRule::PrefixReplaced;
             target.clone_from(&url.uri);
             path = path.get(pass.location.len()..).unwrap_or_default();
         }
@@ -192,7 +240,21 @@ impl Run<'_> {
         };
         escape.append(path, &mut target);
         append_query(&mut target, b'?', self.request.query());
-        target
+        (target, rule)
+    }
+
+    /// Every request loses its `Host` and its framing, so those are no news.
+    fn note_dropped(&self, name: &[u8], sent: &Headers, why: &str) {
+        let is_routine = || {
+            ["host", "connection", "content-length", "keep-alive"]
+                .iter()
+                .any(|it| same_name(it.as_bytes(), name))
+        };
+        if self.request.is_traced() && !is_routine() && sent.get(name).is_none() {
+            self.request.note(TraceKind::Header, None, |_| {
+                format!("the request header {} is not sent upstream: {why}", Printable::new(name))
+            });
+        }
     }
 
     fn proxy_headers(
@@ -206,8 +268,11 @@ impl Run<'_> {
         let is_configured =
             |name: &[u8]| configured.iter().any(|header| same_name(&header.name, name));
         let (mut headers, mut host) = (Headers::new(), None);
+        if self.request.is_traced() {
+            self.note_hiding("proxy_set_header", |settings| &settings.proxy_headers);
+        }
         for header in configured {
-            let value = self.render(&header.value)?;
+            let value = self.render_line(Side::Upstream, &header.name, &header.value)?;
             if same_name(&header.name, b"host") {
                 host = Some(value);
             } else if !value.is_empty() {
@@ -225,11 +290,20 @@ impl Run<'_> {
         let forwards = settings.relay(None).pass_request_headers != Some(Switch::Off);
         let among = |list: &[&str], name| list.iter().any(|it| same_name(it.as_bytes(), name));
         let mut cookies = Vec::new();
-        for (name, value) in self.request.headers.iter().filter(|_| forwards) {
-            if is_configured(name)
-                || among(&NOT_FORWARDED, name)
-                || is_cached && among(&NOT_FOR_A_CACHE, name)
-            {
+        for (name, value) in self.request.headers.iter() {
+            let dropped_by = match () {
+                () if is_configured(name) => Some("proxy_set_header has that name"),
+                () if among(&NOT_FORWARDED, name) => {
+                    Some("only a proxy_set_header would pass it on")
+                }
+                () if !forwards => Some("proxy_pass_request_headers is off"),
+                () if is_cached && among(&NOT_FOR_A_CACHE, name) => {
+                    Some("proxy_cache wants the whole page")
+                }
+                () => None,
+            };
+            if let Some(why) = dropped_by {
+                self.note_dropped(name, &headers, why);
                 continue;
             }
             // HTTP/2 may split the one line that an upstream expects.

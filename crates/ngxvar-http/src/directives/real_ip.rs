@@ -75,21 +75,27 @@ pub(crate) fn merge(block: &mut Block, parent: Option<&Block>) {
 impl Run<'_> {
     /// The first block whose rules name a client decides for the whole request.
     pub(crate) fn find_real_client(&mut self) {
-        if let Some(RealIpRules { rules: Some(rules), origin, .. }) =
-            self.block().real_ip.as_deref()
-            && self.request.real_client.is_none()
-            && let Some(client) = rules.client(self.request)
-        {
-            self.request.real_client = Some(client);
-            self.request.note(TraceKind::Access, *origin, |request| {
-                let peer = Client::of(&request.connection).map(|it| it.to_string());
-                format!(
-                    "the client is {}, as the trusted {} says in {}",
-                    client.ip(),
-                    peer.unwrap_or_default(),
-                    rules.source()
-                )
-            });
+        let Some(RealIpRules { rules: Some(rules), origin, .. }) = self.block().real_ip.as_deref()
+        else {
+            return;
+        };
+        if self.request.real_client.is_some() {
+            return;
         }
+        self.request.real_client = rules.client(self.request);
+        self.request.note_once(TraceKind::Access, *origin, |request| {
+            let peer = Client::of(&request.connection).map(|it| it.to_string()).unwrap_or_default();
+            match (request.real_client, rules.source()) {
+                (Some(client), source) => {
+                    format!("the client is {}, as the trusted {peer} says in {source}", client.ip())
+                }
+                (None, _) if !rules.trusts_peer(&request.connection) => {
+                    format!("the client is the peer {peer}, which no set_real_ip_from trusts")
+                }
+                (None, source) => {
+                    format!("the client is the trusted peer {peer}, as {source} names no other")
+                }
+            }
+        });
     }
 }

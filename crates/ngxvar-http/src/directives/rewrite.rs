@@ -69,6 +69,7 @@ impl Rewrite {
             request.note_statement(TraceKind::Rewrite, |_| {
                 format!("rewrite {} does not match", Printable::new(self.regex.pattern()))
             });
+            request.note_countable("rewrites do not match");
             return Ok(Flow::Continue);
         }
         let escape =
@@ -128,6 +129,9 @@ impl Rewrite {
             let separator = if self.path.source().contains(&b'?') { b'&' } else { b'?' };
             append_query(&mut url, separator, request.query());
         }
+        request.note_statement(TraceKind::Rewrite, |_| {
+            format!("rewrite redirects to {}", Printable::new(&url))
+        });
         request.current.answer.location = Some(url);
         Ok(())
     }

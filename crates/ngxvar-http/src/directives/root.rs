@@ -1,6 +1,6 @@
 //! `root` and `alias`: from a path to a file name.
 
-use ngxvar::Template;
+use ngxvar::{Origin, Printable, Template};
 use ngxvar_conf::compile::path_of;
 use ngxvar_conf::{Directive, Word};
 
@@ -11,7 +11,7 @@ use crate::builtins::Rows;
 use crate::config::{BlockKind, Loading, Outcome};
 use crate::exchange::Run;
 use crate::request::Frame;
-use crate::{ExchangeError, FileKind, Http, Request};
+use crate::{ExchangeError, FileKind, Http, Request, TraceKind};
 
 #[derive(Clone)]
 pub(crate) struct Root {
@@ -128,6 +128,22 @@ impl Request {
 }
 
 impl Run<'_> {
+    /// A file test that a trace shows.
+    pub(super) fn look_for(&self, who: &str, origin: Option<Origin>, path: &[u8]) -> FileKind {
+        let kind = self.request.file_kind(path);
+        self.request.note(TraceKind::File, origin, |_| {
+            let found = match kind {
+                FileKind::Missing => "not there",
+                FileKind::Forbidden => "not readable",
+                FileKind::Folder => "a folder",
+                FileKind::File(_) | FileKind::Executable(_) => "a file",
+                _ => "no regular file",
+            };
+            format!("{who} looks for {}: {found}", Printable::new(path))
+        });
+        kind
+    }
+
     pub(super) fn path_on_disk(&mut self, part: RootPart) -> Result<Vec<u8>, ExchangeError> {
         let root = self.site.root(self.block());
         let rendered = self.render(&root.path)?;

@@ -180,13 +180,16 @@ impl Run<'_> {
                 let route = &mut self.request.current.route;
                 route.outgrew_location |= std::mem::take(&mut route.needs_location);
             }
-            _ => {}
+            _ => self.request.end_script(),
         }
         Ok(None)
     }
 
     fn answer_return(&mut self, code: u16, text: Option<&Template>) -> Next {
         self.request.note_statement(TraceKind::Exit, |_| format!("return {code}"));
+        if code < 400 && self.is_main() && self.request.is_traced() {
+            self.note_skipped_rule();
+        }
         let Some(text) = text else { return Ok(Phase::Finish(code)) };
         self.request.current.answer.status = Some(code);
         let text = self.render(text)?;

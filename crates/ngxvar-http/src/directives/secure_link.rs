@@ -15,10 +15,14 @@ use subtle::ConstantTimeEq;
 use super::setting::once;
 use crate::builtins::Rows;
 use crate::config::{Loading, Outcome, Settings, Text};
-use crate::{Http, Request};
+use crate::trace::shown;
+use crate::{Http, Request, TraceKind};
 
 /// A digest in base64, with its padding.
 const LONGEST_SIGNATURE: usize = 24;
+
+const MASK: &[u8] = b"***";
+const LONGEST_SEPARATOR: usize = 3;
 
 #[derive(Clone, Default)]
 pub(crate) struct SecureLink {
@@ -107,9 +111,20 @@ fn check(
     let _ = time.map(|time| request.current.link_expires.set(time[..].into()));
     let digest = lenient_base64(encoded, &URL_SAFE)
         .filter(|digest| encoded.len() <= LONGEST_SIGNATURE && digest.len() == Md5::output_size());
-    let Some(digest) = digest else { return Ok(None) };
+    let Some(digest) = digest else {
+        request.note(TraceKind::Access, signature.origin(), |_| {
+            "the link has no signature that is an MD5 in base64url".to_owned()
+        });
+        return Ok(None);
+    };
     out.clear();
     out.render(signed, request)?;
+    request.note(TraceKind::Access, signed.origin(), |_| {
+        format!(
+            "the link is checked against the MD5 of {}",
+            shown(Some(&masked(signed, out.written_mut())))
+        )
+    });
     if !bool::from(Md5::digest(out.written_mut()).ct_eq(&digest)) {
         return Ok(None);
     }
@@ -122,11 +137,40 @@ fn check(
     }))
 }
 
+/// The signed text without the words that its template has written out, one of which is the secret.
+fn masked(template: &Template, rendered: &[u8]) -> Vec<u8> {
+    let (mut shown, mut rest) = (Vec::new(), rendered);
+    let parts = Vec::from_iter(template.parts());
+    for (index, part) in parts.iter().enumerate() {
+        let ngxvar::Part::Text(text) = part else { continue };
+        let is_last = index + 1 == parts.len();
+        let found = if is_last {
+            memchr::memmem::rfind(rest, text)
+        } else {
+            memchr::memmem::find(rest, text)
+        };
+        let Some(start) = found else { break };
+        shown.extend(&rest[..start]);
+        let is_separator =
+            text.len() <= LONGEST_SEPARATOR && !text.iter().any(u8::is_ascii_alphanumeric);
+        let spaces = text.len() - text.trim_ascii_start().len();
+        shown.extend(if is_separator { text.to_vec() } else { [&text[..spaces], MASK].concat() });
+        rest = &rest[start + text.len()..];
+    }
+    shown.extend(rest);
+    // A value may have held the same words, and have been masked in their place.
+    let leaks = |part: &ngxvar::Part<'_>| matches!(part, ngxvar::Part::Text(text) if text.len() > LONGEST_SEPARATOR && memchr::memmem::find(&shown, text).is_some());
+    if parts.iter().any(leaks) { MASK.to_vec() } else { shown }
+}
+
 /// The rest of `/prefix/DIGEST/rest`, if the digest is that of the rest and the secret.
 fn signed_rest<'r>(request: &'r Request, secret: &[u8]) -> Option<&'r [u8]> {
     let mut segments = request.request_uri()?.get(1..)?.splitn(3, |&byte| byte == b'/').skip(1);
     let (digits, rest) = (segments.next()?, segments.next().filter(|rest| !rest.is_empty())?);
     let digest = from_hex(digits)?;
+    request.note(TraceKind::Access, None, |_| {
+        format!("the link is checked against the MD5 of {}", shown(Some(&[rest, MASK].concat())))
+    });
     bool::from(Md5::new().chain_update(rest).chain_update(secret).finalize().ct_eq(&digest))
         .then_some(rest)
 }

@@ -17,7 +17,7 @@ pub(crate) struct ServerDraft {
     pub(super) names: Vec<Name>,
 }
 
-pub(super) enum Name {
+pub(crate) enum Name {
     Text(Vec<u8>, Origin),
     Regex(Regex),
 }
@@ -31,7 +31,12 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
 pub(crate) fn add(loading: &mut Loading<'_>, origin: Origin, fill: impl FnOnce(&mut Loading<'_>)) {
     let block = loading.add_block(BlockKind::Server, origin, Text::default());
     let server = ServerId(loading.servers.len());
-    loading.site.servers.push(Server { block, name: Vec::new(), named_locations: HashMap::new() });
+    loading.site.servers.push(Server {
+        block,
+        name: Vec::new(),
+        names: Vec::new(),
+        named_locations: HashMap::new(),
+    });
     loading.servers.push(ServerDraft::default());
     loading.inside(Place { block, server: Some(server) }, fill);
 

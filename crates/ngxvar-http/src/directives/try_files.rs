@@ -56,7 +56,12 @@ impl Run<'_> {
         let root = self.path_on_disk(RootPart::Root)?;
         for (template, wanted) in candidates {
             let name = self.name_under_root(template)?;
-            let found = match self.request.file_kind(&[&root[..], &name].concat()) {
+            let who = if *wanted == Wanted::Folder {
+                "try_files, wanting a folder,"
+            } else {
+                "try_files"
+            };
+            let found = match self.look_for(who, template.origin(), &[&root[..], &name].concat()) {
                 FileKind::Missing | FileKind::Forbidden => continue,
                 FileKind::Folder => Wanted::Folder,
                 _ => Wanted::File,

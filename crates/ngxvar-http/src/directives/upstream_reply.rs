@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::time::SystemTime;
 
 use http::StatusCode;
+use ngxvar::Printable;
 use ngxvar_conf::compile::number;
 
 use super::Pass;
@@ -141,6 +142,16 @@ impl Run<'_> {
             if is_among(HOP_BY_HOP, name)
                 || hidden && !is_listed(items(&relay.passed_headers), name)
             {
+                if self.request.is_traced() && is_listed(items(&relay.hidden_headers), name) {
+                    let protocol =
+                        pass.protocol.map_or_else(|| "proxy".to_owned(), |it| it.to_string());
+                    self.request.note(TraceKind::Header, None, |_| {
+                        format!(
+                            "the upstream's {} is dropped by {protocol}_hide_header",
+                            Printable::new(name)
+                        )
+                    });
+                }
                 continue;
             }
             if name.eq_ignore_ascii_case(b"location")

@@ -4,6 +4,7 @@ use ngxvar::{Origin, Printable};
 
 use super::{Next, Phase, Run};
 use crate::directives::access::guard::Stage;
+use crate::trace::shown;
 use crate::uri::split_query;
 use crate::{ExchangeError, ExchangeLimit, TraceKind};
 
@@ -47,6 +48,10 @@ impl Run<'_> {
             return Phase::Finish(500);
         }
         self.leave_location();
+        let drops_query = self.request.is_traced()
+            && args.is_none_or(<[u8]>::is_empty)
+            && !self.request.query().is_empty();
+        let dropped = drops_query.then(|| shown(Some(self.request.query())));
         let frame = &mut self.request.current;
         frame.uri.set(&uri);
         frame.args.set(args);
@@ -54,6 +59,13 @@ impl Run<'_> {
         self.request.note(TraceKind::Redirect, origin, |it| {
             format!("{cause} redirects inside to {}", it.shown_uri())
         });
+        if let Some(query) = dropped {
+            self.request.note_reason(None, || {
+                format!(
+                    "the query {query} is dropped; `$is_args$args` after the path would keep it"
+                )
+            });
+        }
         Phase::ServerScript
     }
 

@@ -10,7 +10,7 @@ use super::Phase;
 use crate::config::{ServerId, Site, Switch};
 use crate::directives::Listener;
 use crate::request::UncheckedLines;
-use crate::{BadRequest, ExchangeError, Http, Request, TraceKind};
+use crate::{BadRequest, ExchangeError, Headers, Http, Request, TraceKind};
 
 /// Parses the request and gives it a server. On an error it still has the server known so far.
 pub(super) fn admit(
@@ -37,6 +37,7 @@ pub(super) fn admit(
         Some(Switch::Off) => Slashes::Keep,
         _ => Slashes::Merge,
     };
+    let odd_names = if request.is_traced() { odd_names(&lines.headers) } else { Vec::new() };
     let parsed = request.parse(lines, slashes, names(listener.default), |host| {
         chosen = listener.server_for(host, scope);
         names(*chosen.as_ref().unwrap_or(&listener.default))
@@ -49,12 +50,32 @@ pub(super) fn admit(
     request.note_path();
     request.site = Some((Arc::clone(site), server));
     request.current.route.block = Some(block);
-    request.note(TraceKind::Server, site.block(block).origin, |it| {
-        format!("server {}", Printable::new(it.server_name())).trim_end().to_owned()
-    });
+    request.note_server(site, listener, server);
+    parsed.iter().for_each(|()| note_dropped(request, &odd_names));
     chosen?;
     request.check_head_size(settings(listener.default), settings(server))?;
     Ok(parsed.and_then(|()| check_for_server(request))?)
+}
+
+fn odd_names(headers: &Headers) -> Vec<Vec<u8>> {
+    let names = headers.iter().map(|(name, _)| name);
+    names.filter(|name| !HeaderNames::Plain.allow(name)).map(<[u8]>::to_vec).collect()
+}
+
+fn note_dropped(request: &Request, odd_names: &[Vec<u8>]) {
+    for name in odd_names.iter().filter(|name| request.headers.get(name).is_none()) {
+        let setting = if HeaderNames::WithUnderscores.allow(name) {
+            "underscores_in_headers off"
+        } else {
+            "ignore_invalid_headers on"
+        };
+        request.note(TraceKind::Header, None, |_| {
+            format!(
+                "the request header {} is dropped for its name, by {setting}",
+                Printable::new(name)
+            )
+        });
+    }
 }
 
 /// What a server refuses although the variables could be read.

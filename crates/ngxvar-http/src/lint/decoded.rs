@@ -1,8 +1,9 @@
 //! Which values may hold percent-decoded text from the client.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use ngxvar::{Engine, Reference, Regex};
+use ngxvar::{Part, Reference, Regex, VariableInfo};
 use ngxvar_conf::compile::Gives;
 
 use crate::Http;
@@ -23,19 +24,19 @@ pub(super) fn effect_of(filters: &[Arc<[u8]>]) -> Gives {
 }
 
 /// Whether a map hands on the path, or a piece of it that may be anything.
-pub(super) fn map_passes_path(engine: &Engine<Http>, name: &str) -> bool {
-    let Some(map) = engine.variable(name) else { return false };
+pub(super) fn map_passes_path(map: &VariableInfo<'_, Http>) -> bool {
     let reads_path = map.sources().any(|source| source.variables().any(is_path));
+    let regexes: HashMap<_, _> =
+        map.regexes().iter().filter(|_| reads_path).map(|it| (it.origin(), it)).collect();
     map.values().iter().any(|value| {
-        let own_regex =
-            map.regexes().iter().find(|regex| reads_path && regex.origin() == value.origin());
-        value.filtered_references().any(|(read, filters)| match read {
-            _ if effect_of(filters) == Gives::Encoded => false,
-            Reference::Variable(name) => {
+        let own_regex = regexes.get(&value.origin());
+        value.parts().any(|part| match part {
+            Part::Read(_, filters) if effect_of(filters) == Gives::Encoded => false,
+            Part::Read(Reference::Variable(name), _) => {
                 is_path(name)
                     || own_regex.is_some_and(|regex| open_names(regex).any(|open| open == name))
             }
-            Reference::Capture(number) => {
+            Part::Read(Reference::Capture(number), _) => {
                 own_regex.is_some_and(|regex| is_open(regex, number.into()))
             }
             _ => false,

@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use ngxvar::{Definition, DefinitionKind, Engine, Origin, VariableInfo};
+use ngxvar::{Definition, DefinitionKind, Origin, VariableInfo};
 
+use super::tables::is_table;
 use super::{CYCLE, DUPLICATE, Findings, UNUSED};
 use crate::Http;
 
@@ -13,16 +14,6 @@ pub(super) fn check(findings: &mut Findings<'_>) {
         unused(findings, &variable);
     }
     cycles(findings);
-}
-
-pub(super) fn is_table(kind: DefinitionKind) -> bool {
-    matches!(kind, DefinitionKind::Map | DefinitionKind::Geo | DefinitionKind::SplitClients)
-}
-
-/// The variables that a table may read.
-pub(super) fn inputs<'e>(engine: &'e Engine<Http>, name: &str) -> Vec<&'e str> {
-    let Some(variable) = engine.variable(name) else { return Vec::new() };
-    variable.sources().chain(variable.values()).flat_map(|template| template.variables()).collect()
 }
 
 fn duplicates(findings: &mut Findings<'_>, variable: &VariableInfo<'_, Http>) {
@@ -97,7 +88,8 @@ fn cycles(findings: &mut Findings<'_>) {
         match visits.get(next) {
             None => {
                 visits.insert(next, Visit::OnPath(path.len()));
-                path.push((next, inputs(engine, next).into_iter()));
+                let inputs = findings.tables.get(next).map(|table| table.inputs.clone());
+                path.push((next, inputs.unwrap_or_default().into_iter()));
             }
             Some(&Visit::OnPath(start)) => {
                 let names: Vec<_> =

@@ -1,20 +1,22 @@
 //! What may be cached, captured and set at one point of a request's way, and the warnings that
 //! follow when something is read there.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::HashSet;
 use std::rc::Rc;
 
-use ngxvar::{Flags, Origin, Reference, Regex, Template};
+use ngxvar::{Origin, Part, Reference, Regex, Template};
 use ngxvar_conf::compile::{Assignment, Gives};
+use rpds::{RedBlackTreeMap, RedBlackTreeSet};
 
-use super::definitions::{inputs, is_table};
+use super::inputs::Inputs;
+use super::tables::MAX_FOLLOWED;
 use super::{
     AUTH_OVERWRITES_SET, AUTH_SET_TOO_EARLY, CAPTURE_REPLACED, DECODED_TEXT, Findings, STALE_MAP,
     decoded,
 };
 
-/// So many variables are followed from one read.
-const MAX_FOLLOWED: usize = 200;
+/// A flow is copied at every fork, which these make cheap however much they hold.
+type ByName<'c, T> = RedBlackTreeMap<&'c str, T>;
 
 /// What can change under a cached value.
 #[derive(Clone, Copy)]
@@ -55,35 +57,45 @@ struct Cached<'c> {
 }
 
 /// The regex whose groups the author has in mind.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Captures<'c> {
     pub(super) regex: &'c Regex,
     pub(super) is_decoded: bool,
+    pub(super) inputs: Inputs<'c>,
     pub(super) replaced_by: Option<(&'static str, Option<Origin>)>,
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Flow<'c> {
-    cached: BTreeMap<&'c str, Cached<'c>>,
+    cached: ByName<'c, Cached<'c>>,
     pub(super) captures: Option<Captures<'c>>,
-    sets: HashMap<&'c str, &'c Assignment>,
-    decoded: HashSet<&'c str>,
+    sets: ByName<'c, &'c Assignment>,
+    decoded: RedBlackTreeSet<&'c str>,
+    /// Only a config with a cache needs the next two.
+    pub(super) follows_inputs: bool,
+    pub(super) inputs: ByName<'c, Inputs<'c>>,
+    /// Inside an `if`, what its condition depends on.
+    pub(super) condition: Option<Inputs<'c>>,
     /// What `auth_request_set` will set later.
     pub(super) not_yet_set: &'c [Assignment],
     /// In an auth subrequest: where it starts, and what its parent had set.
-    parent: Option<(Origin, Rc<HashMap<&'c str, &'c Assignment>>)>,
+    parent: Option<(Origin, ByName<'c, &'c Assignment>)>,
 }
 
 impl<'c> Flow<'c> {
+    pub(super) fn before(self, not_yet_set: &'c [Assignment]) -> Self {
+        Self { not_yet_set, ..self }
+    }
+
     pub(super) fn read(&mut self, template: &'c Template, findings: &mut Findings<'c>) {
         for reference in template.references() {
-            match (reference, self.captures) {
+            match (reference, &self.captures) {
                 (Reference::Variable(name), _) => {
                     self.read_variable(name, template.origin(), findings)
                 }
                 (
                     Reference::Capture(number),
-                    Some(Captures { regex, replaced_by: Some((what, at)), .. }),
+                    &Some(Captures { regex, replaced_by: Some((what, at)), .. }),
                 ) if usize::from(number) <= regex.group_count() => {
                     let related = [
                         (regex.origin(), "captured here".to_owned()),
@@ -109,7 +121,9 @@ impl<'c> Flow<'c> {
         at: Option<Origin>,
         findings: &mut Findings<'c>,
     ) {
-        let engine = &findings.config.engine;
+        if findings.tables.get(name).is_none() && self.not_yet_set.is_empty() {
+            return;
+        }
         let (mut waiting, mut seen) = (vec![name], HashSet::new());
         while let Some(name) = waiting.pop().filter(|_| seen.len() < MAX_FOLLOWED) {
             if !seen.insert(name) || self.sets.contains_key(name) {
@@ -128,25 +142,14 @@ impl<'c> Flow<'c> {
             }
             if let Some(cached) = self.cached.get(name) {
                 cached.warn_if_stale(name, at, findings);
-            } else if let Some(table) =
-                engine.variable(name).filter(|variable| is_table(variable.kind()))
-            {
-                waiting.extend(inputs(engine, name));
-                if let (Some(captures), [regex, ..]) = (&mut self.captures, table.regexes()) {
-                    captures.replaced_by.get_or_insert(("a map", regex.origin()));
+            } else if let Some(table) = findings.tables.get(name) {
+                waiting.extend(&table.own_inputs);
+                if let (Some(captures), Some(regex)) = (&mut self.captures, table.first_regex) {
+                    captures.replaced_by.get_or_insert(("a map", regex));
                 }
-                if ![Flags::NO_CACHEABLE, Flags::TRACKED]
-                    .iter()
-                    .any(|&it| table.flags().contains(it))
-                {
-                    self.cached.insert(
-                        name,
-                        Cached {
-                            first_read: at,
-                            inputs: all_inputs(findings, name),
-                            changed: None,
-                        },
-                    );
+                if table.can_go_stale && self.cached.size() < MAX_FOLLOWED {
+                    let inputs = findings.tables.all_inputs(table);
+                    self.cached.insert_mut(name, Cached { first_read: at, inputs, changed: None });
                 }
             }
         }
@@ -179,16 +182,14 @@ impl<'c> Flow<'c> {
         escapes_captures: bool,
         findings: &Findings<'c>,
     ) -> Option<String> {
-        template.filtered_references().find_map(|(reference, filters)| {
-            match (reference, self.captures) {
-                _ if decoded::effect_of(filters) == Gives::Encoded => None,
-                (Reference::Variable(name), _) if decoded::effect_of(filters) == Gives::Decoded => {
-                    Some(format!("${name}"))
-                }
-                (Reference::Variable(name), _) if self.is_decoded(name, findings) => {
-                    Some(format!("${name}"))
-                }
-                (Reference::Capture(number), Some(Captures { regex, is_decoded: true, .. }))
+        template.parts().find_map(|part| {
+            let Part::Read(reference, filters) = part else { return None };
+            match (reference, decoded::effect_of(filters), &self.captures) {
+                (_, Gives::Encoded, _) => None,
+                (Reference::Variable(name), effect, _) => (effect == Gives::Decoded
+                    || self.is_decoded(name, findings))
+                .then(|| format!("${name}")),
+                (Reference::Capture(number), _, Some(Captures { regex, is_decoded: true, .. }))
                     if !escapes_captures =>
                 {
                     decoded::is_open(regex, number.into()).then(|| format!("${number}"))
@@ -201,12 +202,24 @@ impl<'c> Flow<'c> {
     pub(super) fn is_decoded(&self, name: &str, findings: &Findings<'c>) -> bool {
         decoded::is_path(name)
             || self.decoded.contains(name)
-            || decoded::map_passes_path(&findings.config.engine, name)
+            || findings.tables.get(name).is_some_and(|table| table.passes_path)
     }
 
-    pub(super) fn matched(&mut self, regex: &'c Regex, is_decoded: bool) {
-        self.captures = Some(Captures { regex, is_decoded, replaced_by: None });
-        self.decoded.extend(decoded::open_names(regex).filter(|_| is_decoded));
+    /// `subject` is the variable that the regex was run on.
+    pub(super) fn matched(&mut self, regex: &'c Regex, subject: &'c str, findings: &Findings<'c>) {
+        let (is_decoded, inputs) =
+            (self.is_decoded(subject, findings), self.inputs_of_variable(subject, findings));
+        decoded::open_names(regex)
+            .filter(|_| is_decoded)
+            .for_each(|name| self.decoded.insert_mut(name));
+        regex.named_groups().for_each(|(_, name)| self.depends(name, &inputs));
+        self.captures = Some(Captures { regex, is_decoded, inputs, replaced_by: None });
+    }
+
+    pub(super) fn depends(&mut self, name: &'c str, inputs: &Inputs<'c>) {
+        if self.follows_inputs {
+            self.inputs.insert_mut(name, inputs.clone());
+        }
     }
 
     pub(super) fn set(&mut self, set: &'c Assignment, findings: &mut Findings<'c>) {
@@ -217,14 +230,23 @@ impl<'c> Flow<'c> {
             _ => set.operands().any(|operand| self.decoded_part(operand, true, findings).is_some()),
         };
         if is_decoded {
-            self.decoded.insert(&set.name);
+            self.decoded.insert_mut(&set.name);
         } else {
-            self.decoded.remove(&*set.name);
+            self.decoded.remove_mut(&*set.name);
         }
+        // Inside an `if`, the old value may stay.
+        let decided_by = self
+            .condition
+            .as_ref()
+            .map(|it| it.with(&self.inputs_of_variable(&set.name, findings)));
+        let inputs = set.operands().fold(decided_by.unwrap_or_default(), |all, it| {
+            all.with(&self.inputs_of(it, findings))
+        });
+        self.depends(&set.name, &inputs);
         self.warn_if_overwriting(set, findings);
         self.change(Change::Variable(&set.name), set.value.origin());
         if set.name != "args" {
-            self.sets.insert(&set.name, set);
+            self.sets.insert_mut(&set.name, set);
         }
     }
 
@@ -252,30 +274,41 @@ impl<'c> Flow<'c> {
     }
 
     pub(super) fn change(&mut self, change: Change<'c>, at: Option<Origin>) {
-        for cached in self.cached.values_mut().filter(|cached| cached.changed.is_none()) {
-            cached.changed =
-                cached.inputs.iter().find(|input| change.touches(input)).map(|&input| (input, at));
+        for (name, cached) in
+            self.cached.clone().iter().filter(|(_, cached)| cached.changed.is_none())
+        {
+            if let Some(&input) = cached.inputs.iter().find(|input| change.touches(input)) {
+                self.cached
+                    .insert_mut(name, Cached { changed: Some((input, at)), ..cached.clone() });
+            }
         }
     }
 
     /// Follows a shared subrequest, which `run` walks.
     pub(super) fn in_subrequest(&mut self, start: Origin, run: impl FnOnce(&mut Self)) {
         let before = self.cached.clone();
-        let captures = self.captures.take();
-        self.parent = Some((start, Rc::new(self.sets.clone())));
+        let (captures, target) = (
+            self.captures.take(),
+            ["uri", "args"].map(|name| (name, self.inputs.get(name).cloned())),
+        );
+        self.parent = Some((start, self.sets.clone()));
         self.change(Change::Request, Some(start));
         run(self);
         self.change(Change::Request, Some(start));
         // For what the parent had cached, the path and the query are as they were.
-        for (name, earlier) in before {
+        for (name, earlier) in &before {
             if self
                 .cached
                 .get(name)
                 .and_then(|now| now.changed)
                 .is_some_and(|(input, _)| Change::Request.touches(input))
             {
-                self.cached.insert(name, earlier);
+                self.cached.insert_mut(name, earlier.clone());
             }
+        }
+        for (name, inputs) in target {
+            self.inputs.remove_mut(name);
+            inputs.iter().for_each(|inputs| self.depends(name, inputs));
         }
         (self.captures, self.parent) = (captures, None);
     }
@@ -292,13 +325,16 @@ impl<'c> Flow<'c> {
 
 impl Cached<'_> {
     fn warn_if_stale(&self, name: &str, at: Option<Origin>, findings: &mut Findings<'_>) {
-        let Some((input, changed_at)) = self.changed else { return };
+        // A line that runs again after a redirect is no second reader.
+        let Some((input, changed_at)) = self.changed.filter(|_| at != self.first_read) else {
+            return;
+        };
         let related = [
             (self.first_read, format!("${name} is computed and cached here")),
             (changed_at, format!("${input} changes here")),
         ];
         let message = format!("${name} keeps its cached value although ${input} has changed");
-        let kind = findings.config.engine.variable(name).map(|variable| variable.kind());
+        let kind = findings.tables.get(name).map(|table| table.kind);
         let remedy = match kind.and_then(|kind| findings.config.site.refreshing_word(kind)) {
             Some(word) => format!("add `{word};` to its block"),
             None => "read it only after the change".to_owned(),
@@ -306,18 +342,4 @@ impl Cached<'_> {
         let help = format!("{remedy}, or copy the first value with `set` if that is meant");
         findings.warn(STALE_MAP, at, message, &related, &help);
     }
-}
-
-/// What a table reads, directly or through other tables.
-fn all_inputs<'c>(findings: &Findings<'c>, name: &'c str) -> Rc<[&'c str]> {
-    let (mut all, mut next) = (vec![name], 0);
-    while let Some(&name) = all.get(next) {
-        for input in inputs(&findings.config.engine, name) {
-            if all.len() < MAX_FOLLOWED && !all.contains(&input) {
-                all.push(input);
-            }
-        }
-        next += 1;
-    }
-    all[1..].into()
 }

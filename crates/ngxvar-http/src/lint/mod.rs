@@ -1,8 +1,16 @@
 //! Finds what a config's author is unlikely to have meant, without any request.
 
+mod blocks;
+mod cache;
 mod decoded;
 mod definitions;
 mod flow;
+mod inputs;
+mod json_log;
+mod names;
+mod pattern;
+mod tables;
+mod unreachable;
 mod walk;
 
 use std::collections::BTreeMap;
@@ -10,6 +18,7 @@ use std::collections::BTreeMap;
 use ngxvar::Origin;
 use ngxvar_conf::{Code, Diagnostic, Severity};
 
+use self::tables::Tables;
 use crate::Config;
 
 const STALE_MAP: Code = Code::new("stale-map");
@@ -17,6 +26,15 @@ const CAPTURE_REPLACED: Code = Code::new("capture-replaced");
 const AUTH_OVERWRITES_SET: Code = Code::new("auth-overwrites-set");
 const AUTH_SET_TOO_EARLY: Code = Code::new("auth-set-too-early");
 const DECODED_TEXT: Code = Code::new("decoded-text");
+const HIDDEN_HEADERS: Code = Code::new("hidden-headers");
+const KEY_MISSES_INPUT: Code = Code::new("cache-key-misses-input");
+const BYPASS_STILL_STORES: Code = Code::new("bypass-still-stores");
+const RETURN_SKIPS_ACCESS: Code = Code::new("return-skips-access");
+const LITERAL_DOLLAR: Code = Code::new("literal-dollar");
+const SPLIT_NAME: Code = Code::new("split-name");
+const INVALID_JSON_LOG: Code = Code::new("invalid-json-log");
+const DEAD_AUTH_SET: Code = Code::new("dead-auth-set");
+const UNREACHABLE: Code = Code::new("unreachable-entry");
 const CYCLE: Code = Code::new("cycle");
 const DUPLICATE: Code = Code::new("duplicate-definition");
 const UNUSED: Code = Code::new("unused-variable");
@@ -28,6 +46,15 @@ pub const WARNING_CODES: &[Code] = &[
     AUTH_OVERWRITES_SET,
     AUTH_SET_TOO_EARLY,
     DECODED_TEXT,
+    HIDDEN_HEADERS,
+    KEY_MISSES_INPUT,
+    BYPASS_STILL_STORES,
+    RETURN_SKIPS_ACCESS,
+    LITERAL_DOLLAR,
+    SPLIT_NAME,
+    INVALID_JSON_LOG,
+    DEAD_AUTH_SET,
+    UNREACHABLE,
     CYCLE,
     DUPLICATE,
     UNUSED,
@@ -42,8 +69,8 @@ pub const WARNING_CODES: &[Code] = &[
 ];
 
 impl Config {
-    /// The [warnings of the load](Self::warnings), and then those about caching, captures,
-    /// subrequests and definitions, in the order of the config.
+    /// The [warnings of the load](Self::warnings), and then the likely mistakes, in the
+    /// order of the config. A comment such as `# ngxvar: allow stale-map` leaves one out.
     ///
     /// ```
     /// let text = "server { return 301 https://example.com$uri; }";
@@ -52,16 +79,27 @@ impl Config {
     /// # Ok::<(), ngxvar_conf::LoadError>(())
     /// ```
     pub fn check(&self) -> Vec<Diagnostic> {
-        let mut findings = Findings { config: self, found: BTreeMap::new() };
-        definitions::check(&mut findings);
-        walk::check(&mut findings);
-        self.warnings().iter().cloned().chain(findings.found.into_values()).collect()
+        let mut findings =
+            Findings { config: self, tables: Tables::of(&self.engine), found: BTreeMap::new() };
+        for check in [
+            definitions::check,
+            names::check,
+            json_log::check,
+            unreachable::check,
+            blocks::check,
+            walk::check,
+        ] {
+            check(&mut findings);
+        }
+        let all = self.warnings().iter().cloned().chain(findings.found.into_values());
+        all.filter(|warning| !self.sources().allows(warning)).collect()
     }
 }
 
 /// Each place is reported once, however many requests could come there.
 struct Findings<'c> {
     config: &'c Config,
+    tables: Tables<'c>,
     found: BTreeMap<(Origin, Code), Diagnostic>,
 }
 

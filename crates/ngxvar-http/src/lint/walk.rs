@@ -1,37 +1,68 @@
 //! Follows the ways that a request can take through each server, in nginx's order of phases.
 
 use std::collections::HashMap;
+use std::ptr;
 
-use ngxvar::{Origin, Template};
-use ngxvar_conf::compile::{Check, Return, Test};
+use ngxvar::{Origin, Scope, Template};
+use ngxvar_conf::compile::{Assignment, Check, Return, Test};
 
-use super::Findings;
+use super::cache::{Cached, Sharing};
 use super::flow::{Change, Flow};
+use super::inputs::{Input, Inputs};
+use super::{DEAD_AUTH_SET, Findings};
+use crate::Http;
 use crate::config::{Block, BlockId, BlockKind, Handler, List, Server, Site, items};
 use crate::directives::more_headers::HeaderEdit;
 use crate::directives::rewrite::{Flag, Rewrite};
 use crate::directives::script::Action;
-use crate::directives::try_files::Fallback;
+use crate::directives::server::Name;
+use crate::directives::try_files::{Fallback, TryFiles};
 use crate::directives::{AccessLog, LocationKind};
 use crate::exchange::is_redirect;
 use crate::uri::split_query;
 
-/// So many rewrites and subrequests are followed from one location.
+/// So many rewrites, redirects and subrequests are followed from one location.
 const MAX_HOPS: usize = 8;
+/// What any config may spend on such hops, in statements and blocks. A large one gets as much again
+/// as it has of those, so that the check stays linear.
+const BASE_FUEL: usize = 20_000;
 
 pub(super) fn check(findings: &mut Findings<'_>) {
-    let site = &*findings.config.site;
-    let servers: HashMap<_, _> = site.servers.iter().map(|server| (server.block, server)).collect();
-    for (index, block) in site.blocks.iter().enumerate() {
-        let id = BlockId(index);
-        let server = std::iter::successors(Some(id), |&id| {
-            (id != BlockId::HTTP).then(|| site.block(id).parent)
-        })
-        .find_map(|id| servers.get(&id));
-        if let (Some(server), BlockKind::Server | BlockKind::Location(_)) = (server, block.kind) {
-            Walk { site, server, findings, hops: 0 }.request_for(id);
+    let config = findings.config;
+    let (site, sharing, mut scope) =
+        (&*config.site, Sharing::of(&config.site), config.engine.scope());
+    let mut fuel =
+        BASE_FUEL + site.blocks.iter().map(|block| 1 + block.statements.len()).sum::<usize>();
+    for (index, server) in site.servers.iter().enumerate() {
+        let end = site.servers.get(index + 1).map_or(site.blocks.len(), |next| next.block.0);
+        let (starts, auth_targets) = Default::default();
+        let mut walk = Walk {
+            site,
+            server,
+            sharing: &sharing,
+            findings,
+            scope: &mut scope,
+            starts,
+            auth_targets,
+            hops: 0,
+            fuel,
+            way: Way::Direct,
+        };
+        for id in (server.block.0..end).map(BlockId) {
+            if matches!(site.block(id).kind, BlockKind::Server | BlockKind::Location(_)) {
+                walk.request_for(id);
+            }
         }
+        fuel = walk.fuel;
     }
+}
+
+/// How a request has come to where it is.
+#[derive(Clone, Copy, PartialEq)]
+enum Way {
+    Direct,
+    /// By `error_page`, `try_files` or `index`.
+    Redirected,
 }
 
 /// Whether a script goes on after some of its statements.
@@ -44,28 +75,63 @@ enum Reach {
 struct Walk<'w, 'c> {
     site: &'c Site,
     server: &'c Server,
+    sharing: &'w Sharing<'c>,
     findings: &'w mut Findings<'c>,
+    scope: &'w mut Scope<Http>,
+    /// The flow after the server's script, for each list of what is not yet set.
+    starts: HashMap<*const Assignment, Option<Flow<'c>>>,
+    auth_targets: HashMap<&'c [u8], Option<BlockId>>,
     hops: usize,
+    fuel: usize,
+    way: Way,
 }
 
 impl<'c> Walk<'_, 'c> {
     fn request_for(&mut self, id: BlockId) {
         let block = self.site.block(id);
-        let mut flow = Flow::default();
         // A location that is reached from inside may come after the auth subrequest.
         let is_inner = block.settings.internal.is_some()
             || block.kind == BlockKind::Location(LocationKind::Named);
-        if let (Some((Some(_), _)), false) = (&block.settings.auth_request, is_inner) {
-            flow.not_yet_set = items(&block.settings.auth_request_sets);
-        }
-        if self.script(self.server.block, &mut flow) == Reach::GoesOn {
+        let has_auth = matches!(block.settings.auth_request, Some((Some(_), _))) && !is_inner;
+        let not_yet_set = if has_auth { items(&block.settings.auth_request_sets) } else { &[] };
+        if let Some(mut flow) = self.after_server_script(not_yet_set) {
+            self.hops = 0;
             self.location(id, &mut flow);
         }
     }
 
+    /// `None` if that script answers every request.
+    fn after_server_script(&mut self, not_yet_set: &'c [Assignment]) -> Option<Flow<'c>> {
+        let key = not_yet_set.first().map_or(ptr::null(), ptr::from_ref);
+        if let Some(known) = self.starts.get(&key) {
+            return known.clone();
+        }
+        if !key.is_null() && !self.spend_on(self.server.block) {
+            return self.after_server_script(&[]).map(|flow| flow.before(not_yet_set));
+        }
+        let mut flow = Flow::default().before(not_yet_set);
+        flow.follows_inputs = self.sharing.has_any_cache();
+        for name in &self.server.names {
+            let Name::Regex(regex) = name else { continue };
+            regex
+                .named_groups()
+                .for_each(|(_, group)| flow.depends(group, &Inputs::from_iter([Input::Host])));
+        }
+        self.hops = 0;
+        let start = (self.script(self.server.block, &mut flow) == Reach::GoesOn).then_some(flow);
+        self.starts.insert(key, start.clone());
+        start
+    }
+
+    /// Whether there is fuel left for going through a block once more.
+    fn spend_on(&mut self, id: BlockId) -> bool {
+        let left = self.fuel.checked_sub(1 + self.site.block(id).statements.len());
+        left.map(|left| self.fuel = left).is_some()
+    }
+
     fn location(&mut self, id: BlockId, flow: &mut Flow<'c>) {
         if let Some(regex) = self.site.block(self.site.block(id).parent).locations.regex_of(id) {
-            flow.matched(regex, true);
+            flow.matched(regex, "uri", self.findings);
         }
         if id == self.server.block || self.script(id, flow) == Reach::GoesOn {
             self.content(id, flow);
@@ -86,6 +152,9 @@ impl<'c> Walk<'_, 'c> {
                         }
                         text => text.iter().for_each(|text| flow.read(text, self.findings)),
                     }
+                    if text.is_none() {
+                        self.error_pages(self.site.block(id), flow);
+                    }
                     self.response(id, flow);
                     return Reach::Ends;
                 }
@@ -95,16 +164,15 @@ impl<'c> Walk<'_, 'c> {
     }
 
     fn when(&mut self, test: &'c Test, body: BlockId, origin: Origin, flow: &mut Flow<'c>) {
-        let mut regex = None;
+        let (mut regex, mut condition) = (None, Inputs::default());
         match test {
             Test::File { path, .. } => flow.read(path, self.findings),
             Test::Variable { name, check, negated, .. } => {
                 flow.read_variable(name, Some(origin), self.findings);
+                condition = flow.inputs_of_variable(name, self.findings);
                 match check {
                     Check::Equals(value) => flow.read(value, self.findings),
-                    Check::Matches(own) => {
-                        regex = Some((own, *negated, flow.is_decoded(name, self.findings)))
-                    }
+                    Check::Matches(own) => regex = Some((own, *negated, &**name)),
                     Check::Truthy => {}
                 }
             }
@@ -112,10 +180,11 @@ impl<'c> Walk<'_, 'c> {
         if let (Some(captures), Some(_)) = (&mut flow.captures, regex) {
             captures.replaced_by.get_or_insert(("an `if`", Some(origin)));
         }
-        let (mut inside, outer_captures) = (flow.clone(), flow.captures);
+        let (mut inside, outer_captures) = (flow.clone(), flow.captures.clone());
+        inside.condition = Some(condition);
         let grouped = regex.filter(|(regex, ..)| regex.group_count() > 0);
-        if let Some((regex, false, is_decoded)) = grouped {
-            inside.matched(regex, is_decoded);
+        if let Some((regex, false, subject)) = grouped {
+            inside.matched(regex, subject, self.findings);
         }
         match (self.script(body, &mut inside), grouped) {
             (Reach::GoesOn, _) => {
@@ -124,17 +193,20 @@ impl<'c> Walk<'_, 'c> {
                     self.content(body, &mut inside.clone());
                 }
                 inside.captures = outer_captures.filter(|_| regex.is_some()).or(inside.captures);
+                inside.condition = None;
                 *flow = inside;
             }
             // Only a match gets past `if ($a !~ ...) { return ...; }`, so its groups are meant.
-            (Reach::Ends, Some((regex, true, is_decoded))) => flow.matched(regex, is_decoded),
+            (Reach::Ends, Some((regex, true, subject))) => {
+                flow.matched(regex, subject, self.findings)
+            }
             (Reach::Ends, _) => {}
         }
     }
 
     fn rewrite(&mut self, rewrite: &'c Rewrite, id: BlockId, origin: Origin, flow: &mut Flow<'c>) {
         let mut hit = flow.clone();
-        hit.matched(&rewrite.regex, true);
+        hit.matched(&rewrite.regex, "uri", self.findings);
         flow.captures.iter_mut().for_each(|captures| {
             _ = captures.replaced_by.get_or_insert(("a `rewrite`", Some(origin)))
         });
@@ -144,6 +216,18 @@ impl<'c> Walk<'_, 'c> {
         std::iter::once(&rewrite.path)
             .chain(&rewrite.query)
             .for_each(|template| hit.read(template, self.findings));
+        let path = hit.inputs_of(&rewrite.path, self.findings);
+        let kept = if rewrite.keeps_args {
+            hit.inputs_of_variable("args", self.findings)
+        } else {
+            Inputs::default()
+        };
+        let query = rewrite
+            .query
+            .iter()
+            .fold(kept, |all, query| all.with(&hit.inputs_of(query, self.findings)));
+        hit.depends("uri", &path.with(&hit.condition.clone().unwrap_or_default()));
+        hit.depends("args", &query);
         hit.change(Change::Path, Some(origin));
         if rewrite.query.is_some() || !rewrite.keeps_args {
             hit.change(Change::Query, Some(origin));
@@ -152,7 +236,7 @@ impl<'c> Walk<'_, 'c> {
         if rewrite.flag == Flag::Break && in_location {
             return self.content(id, &mut hit);
         }
-        if let Some(next) = self.likely_location(rewrite.path.source()) {
+        if let Some(next) = self.hop_to(rewrite.path.source()) {
             self.location(next, &mut hit.clone());
         }
         if rewrite.flag == Flag::Continue {
@@ -162,21 +246,67 @@ impl<'c> Walk<'_, 'c> {
 
     /// Where a path leads, judged by its text up to the first variable.
     fn likely_location(&mut self, text: &[u8]) -> Option<BlockId> {
-        self.hops += 1;
-        let path = split_query(text)
-            .0
-            .split(|&byte| byte == b'$')
-            .next()
-            .filter(|_| self.hops <= MAX_HOPS)?;
+        let path = split_query(text).0.split(|&byte| byte == b'$').next()?;
+        self.scope.reset();
         match path {
             [b'@', ..] => self.server.named_locations.get(path).copied(),
             b"/" if text.contains(&b'$') => None,
-            [b'/', ..] => self
-                .site
-                .find_location(self.server.block, path, &mut self.findings.config.engine.scope())
-                .ok()
-                .map(|(id, _)| id),
+            [b'/', ..] => {
+                self.site.find_location(self.server.block, path, self.scope).ok().map(|(id, _)| id)
+            }
             _ => None,
+        }
+    }
+
+    fn hop_to(&mut self, text: &[u8]) -> Option<BlockId> {
+        self.hops += 1;
+        let target =
+            (self.hops <= MAX_HOPS && self.fuel > 0).then(|| self.likely_location(text)).flatten();
+        target.filter(|&id| self.spend_on(id))
+    }
+
+    /// Follows an internal redirect to `text`, which `target` has made.
+    fn redirect(&mut self, text: &[u8], target: &'c Template, flow: &Flow<'c>) {
+        let Some(next) = self.hop_to(text) else { return };
+        let mut flow = flow.clone();
+        if !text.starts_with(b"@") {
+            let inputs = flow.inputs_of(target, self.findings);
+            let keeps_query = text != target.source()
+                || target.variables().any(|name| matches!(name, "args" | "query_string"));
+            flow.depends("uri", &inputs);
+            flow.change(Change::Path, target.origin());
+            if !keeps_query {
+                flow.depends("args", &Inputs::default());
+                flow.change(Change::Query, target.origin());
+            }
+        }
+        let way = std::mem::replace(&mut self.way, Way::Redirected);
+        self.location(next, &mut flow);
+        self.way = way;
+    }
+
+    fn try_files(&mut self, TryFiles { candidates, fallback }: &'c TryFiles, flow: &mut Flow<'c>) {
+        candidates.iter().for_each(|(name, _)| flow.read(name, self.findings));
+        if let Fallback::Redirect(target) = fallback {
+            flow.read(target, self.findings);
+            self.redirect(target.source(), target, flow);
+        }
+        // `$uri` and `$uri/` leave the path as it is.
+        let renaming = candidates.iter().find(|(name, _)| name.source() != b"$uri");
+        renaming.into_iter().for_each(|(name, _)| flow.change(Change::Path, name.origin()));
+    }
+
+    fn index(&mut self, block: &'c Block, flow: &Flow<'c>) {
+        let folder: &[u8] = match block.kind {
+            BlockKind::Location(LocationKind::Regex(_) | LocationKind::Named) => return,
+            BlockKind::Location(LocationKind::Exact) if !block.name.ends_with(b"/") => return,
+            _ => block.name.strip_suffix(b"/").unwrap_or(&block.name),
+        };
+        for name in items(&block.settings.index) {
+            match name.source() {
+                absolute @ [b'/', ..] => self.redirect(absolute, name, flow),
+                relative => self.redirect(&[folder, b"/", relative].concat(), name, flow),
+            }
         }
     }
 
@@ -185,12 +315,7 @@ impl<'c> Walk<'_, 'c> {
         self.edits(&block.settings.input_edits, flow);
         flow.not_yet_set = &[];
         self.auth(block, flow);
-        if let Some(try_files) = &block.try_files {
-            try_files.candidates.iter().for_each(|(name, _)| flow.read(name, self.findings));
-            if let Fallback::Redirect(target) = &try_files.fallback {
-                flow.read(target, self.findings);
-            }
-        }
+        block.try_files.iter().for_each(|try_files| self.try_files(try_files, flow));
         let handler = self
             .site
             .lineage(id)
@@ -199,7 +324,7 @@ impl<'c> Walk<'_, 'c> {
         match (handler, &block.pass) {
             (Some(Handler::Pass), Some(pass)) => {
                 flow.emit(&pass.url, "an upstream's URL", false, self.findings);
-                for param in block.settings.params(pass.protocol) {
+                for param in items(block.settings.params(pass.protocol)) {
                     match pass.protocol {
                         None => flow.emit(&param.value, "a header", false, self.findings),
                         Some(_) => flow.read(&param.value, self.findings),
@@ -212,14 +337,39 @@ impl<'c> Walk<'_, 'c> {
                     .iter()
                     .chain(conditions)
                     .for_each(|it| flow.read(it, self.findings));
+                if !flow.is_subrequest() {
+                    Cached { block, server: self.server, sharing: self.sharing, flow }
+                        .check(self.findings);
+                }
             }
             (Some(_), _) => items(&block.settings.commands)
                 .iter()
                 .flat_map(|command| &command.args)
                 .for_each(|arg| flow.read(arg, self.findings)),
-            (None, _) => flow.read(&self.site.root(block).path, self.findings),
+            (None, _) => {
+                flow.read(&self.site.root(block).path, self.findings);
+                if self.way == Way::Direct {
+                    self.index(block, flow);
+                }
+            }
         }
+        self.error_pages(block, flow);
         self.response(id, flow);
+    }
+
+    fn error_pages(&mut self, block: &'c Block, flow: &Flow<'c>) {
+        if self.way == Way::Redirected {
+            return;
+        }
+        let mut last = None;
+        for page in items(&block.settings.error_pages) {
+            // The codes of one line share their page.
+            if last.replace(page.target.origin()) != Some(page.target.origin()) {
+                let mut flow = flow.clone().before(&[]);
+                flow.read(&page.target, self.findings);
+                self.redirect(page.target.source(), &page.target, &flow);
+            }
+        }
     }
 
     fn edits(&mut self, edits: &'c Option<List<HeaderEdit>>, flow: &mut Flow<'c>) {
@@ -232,10 +382,12 @@ impl<'c> Walk<'_, 'c> {
         if let (Some((Some(uri), origin)), false) =
             (&block.settings.auth_request, flow.is_subrequest())
         {
-            let target = self.likely_location(uri);
+            let target = self.auth_target(uri, *origin);
             flow.in_subrequest(*origin, |flow| {
-                if let (Reach::GoesOn, Some(target)) =
-                    (self.script(self.server.block, flow), target)
+                let reach =
+                    self.spend_on(self.server.block).then(|| self.script(self.server.block, flow));
+                if let Some(target) =
+                    target.filter(|&id| reach != Some(Reach::Ends) && self.spend_on(id))
                 {
                     self.location(target, flow);
                 }
@@ -245,6 +397,34 @@ impl<'c> Walk<'_, 'c> {
                     .for_each(|set| flow.set(set, self.findings));
             });
         }
+    }
+
+    fn auth_target(&mut self, uri: &'c [u8], origin: Origin) -> Option<BlockId> {
+        if let Some(&known) = self.auth_targets.get(uri) {
+            return known;
+        }
+        let target = self.likely_location(uri);
+        self.auth_targets.insert(uri, target);
+        let block = self.site.block(target?);
+        let sets = items(&block.settings.auth_request_sets);
+        let is_inherited =
+            ptr::eq(sets, items(&self.site.block(block.parent).settings.auth_request_sets));
+        let has_own_auth =
+            matches!(&block.settings.auth_request, Some((Some(own), _)) if **own != *uri);
+        if let (Some(set), false) =
+            (sets.first(), is_inherited || has_own_auth && block.settings.internal.is_none())
+        {
+            let message = "`auth_request_set` does nothing in the auth location itself".to_owned();
+            let related = [(Some(origin), "it belongs beside this".to_owned())];
+            self.findings.warn(
+                DEAD_AUTH_SET,
+                set.value.origin(),
+                message,
+                &related,
+                "move it to the block that has the `auth_request`",
+            );
+        }
+        target
     }
 
     fn response(&mut self, id: BlockId, flow: &mut Flow<'c>) {
@@ -261,7 +441,8 @@ impl<'c> Walk<'_, 'c> {
         items(&settings.add_headers)
             .iter()
             .for_each(|header| flow.emit(&header.value, "a header", false, self.findings));
-        for log in items(&settings.access_logs) {
+        // A log is meant to tell of the request as it came.
+        for log in items(&settings.access_logs).iter().filter(|_| self.way == Way::Direct) {
             if let AccessLog::On { format, condition, .. } = log {
                 condition
                     .iter()

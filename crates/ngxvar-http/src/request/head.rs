@@ -26,7 +26,7 @@ pub struct RequestHead {
 
 #[derive(Clone, Debug)]
 pub(crate) struct UncheckedLines {
-    pub(super) headers: Headers,
+    pub(crate) headers: Headers,
     pub(super) known: Known,
 }
 

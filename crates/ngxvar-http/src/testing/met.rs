@@ -51,6 +51,7 @@ impl Outcome {
                 (it.code() != Code::UNKNOWN_VARIABLE || was_read(it))
                     && self.config.reach_of(it).is_none_or(is_met)
             })
+            .filter(|it| !site.sources.allows(it))
             .filter(|it| {
                 shown.insert((it.excerpt().map(|excerpt| &excerpt.position), it.message()))
             })

@@ -1,5 +1,7 @@
 //! What happened to a request, step by step.
 
+mod choice;
+mod fold;
 mod notes;
 mod recorder;
 mod staleness;
@@ -55,12 +57,18 @@ pub enum TraceKind {
     Access,
     /// A filter shaped the value before it.
     Filter,
-    /// A header or a parameter was set, skipped or dropped.
+    /// A header was set, skipped or dropped.
     Header,
+    /// A gateway's parameter was set or skipped.
+    Param,
     /// A cache's key, or one of its two verdicts.
     Cache,
     /// A key of `limit_req` or `limit_conn`, or a refusal.
     Limit,
+    /// A file was looked for.
+    File,
+    /// More about the step before it, such as which location came close.
+    Reason,
 }
 
 impl fmt::Display for TraceKind {
@@ -88,6 +96,18 @@ pub struct TraceEntry {
     pub variable: Option<String>,
     /// For a cache hit whose input has changed since: why the value is what it is.
     pub stale: Option<String>,
+    /// What is left of it in a [folded](Trace::folded) trace.
+    weight: Weight,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Weight {
+    Step,
+    /// A read that tells nothing beyond its value, which is `None` for not found.
+    Read(Option<String>),
+    /// One of a run that can be counted instead, as so many of these.
+    Countable(&'static str),
+    Nothing,
 }
 
 /// The steps of one request, as a tree in reading order. It displays as indented text.
@@ -211,8 +231,13 @@ fn line_of(position: &Position) -> String {
     format!("{}:{}", Printable::new(position.file.as_os_str().as_encoded_bytes()), position.line)
 }
 
+/// A value that ends a line.
+pub(crate) fn clipped(value: &[u8]) -> String {
+    if value.len() > SHOWN_BYTES { shown(Some(value)) } else { Printable::new(value).to_string() }
+}
+
 /// A value for a sentence: bare if that is clear, else in quotes.
-fn shown(value: Option<&[u8]>) -> String {
+pub(crate) fn shown(value: Option<&[u8]>) -> String {
     let Some(value) = value else { return "(not found)".to_owned() };
     let text = Printable::new(&value[..value.len().min(SHOWN_BYTES)]);
     match value {

@@ -19,6 +19,46 @@ impl Request {
         }
     }
 
+    /// Adds to the step before it.
+    pub(crate) fn note_reason(&self, origin: Option<Origin>, text: impl FnOnce() -> String) {
+        if let Some(recorder) = &self.recorder {
+            recorder.lock().add_reason(origin, text());
+        }
+    }
+
+    /// For what holds for the whole request, however often it is found out.
+    pub(crate) fn note_once(
+        &self,
+        kind: TraceKind,
+        origin: Option<Origin>,
+        text: impl FnOnce(&Self) -> String,
+    ) {
+        if let Some(recorder) = &self.recorder {
+            let (text, mut recording) = (text(self), recorder.lock());
+            if recording.said.insert(text.clone()) {
+                recording.add(kind, origin, text);
+            }
+        }
+    }
+
+    /// Lets a long run of steps like the last be counted as so many of `what`.
+    #[inline]
+    pub(crate) fn note_countable(&self, what: &'static str) {
+        self.recorder.iter().for_each(|recorder| recorder.lock().make_countable(what));
+    }
+
+    /// Closes what a script has left open.
+    #[inline]
+    pub(crate) fn end_script(&self) {
+        self.recorder.iter().for_each(|recorder| recorder.lock().drop_statement());
+    }
+
+    #[inline]
+    pub(crate) fn is_traced(&self) -> bool {
+        self.recorder.is_some()
+    }
+
+    #[inline]
     pub(crate) fn begin_statement(&self, origin: Option<Origin>) {
         self.recorder.iter().for_each(|recorder| recorder.lock().begin_statement(origin));
     }

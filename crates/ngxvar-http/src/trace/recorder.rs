@@ -1,11 +1,12 @@
 //! Turns a scope's events into the entries of a trace.
 
+use std::collections::HashSet;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use ngxvar::{Choice, DefinitionKind, Engine, Event, Flags, Origin, Printable, Scope};
 
 use super::staleness::Memory;
-use super::{Trace, TraceEntry, TraceKind, line_of, shown};
+use super::{Trace, TraceEntry, TraceKind, Weight, line_of, shown};
 use crate::config::Site;
 use crate::{Config, Http, Request};
 
@@ -25,6 +26,9 @@ pub(super) struct Recording {
     /// The main request's path, and those of the subrequests that are running.
     requests: Vec<Arc<str>>,
     memory: Memory,
+    pub(super) said: HashSet<String>,
+    last_closed: usize,
+    has_captures: bool,
 }
 
 struct Open {
@@ -50,6 +54,9 @@ impl Recorder {
             reader: None,
             requests: Vec::new(),
             memory: Memory::new(),
+            said: HashSet::new(),
+            last_closed: usize::MAX,
+            has_captures: false,
         })))
     }
 
@@ -119,6 +126,9 @@ impl Recording {
                     format!("{} is {taken}", text.as_deref().unwrap_or("the condition")),
                     None,
                 );
+                if !taken {
+                    self.make_countable("conditions are false");
+                }
             }
             other => self.observe_surroundings(other),
         }
@@ -136,11 +146,15 @@ impl Recording {
                 } else {
                     values.collect::<Vec<_>>().join(", ")
                 };
-                self.push(
-                    TraceKind::Captures,
-                    regex.origin(),
-                    format!("{} replaces the captures: {values}", Printable::new(regex.pattern())),
-                );
+                let is_news = std::mem::replace(&mut self.has_captures, !groups.is_empty())
+                    || !groups.is_empty();
+                let text =
+                    format!("{} replaces the captures: {values}", Printable::new(regex.pattern()));
+                let entry = self.push(TraceKind::Captures, regex.origin(), text);
+                entry
+                    .into_iter()
+                    .filter(|_| !is_news)
+                    .for_each(|entry| entry.weight = Weight::Nothing);
             }
             Event::CapturedByName { regex, name, value, .. } => {
                 self.memory.set(name, value);
@@ -186,38 +200,59 @@ impl Recording {
     ) {
         let kind =
             self.engine.variable(name).map_or(DefinitionKind::Family, |variable| variable.kind());
-        let entry = |origin: Option<Origin>| {
-            let (text, position) =
-                (self.site.sources.directive_text(origin?)?, self.site.sources.position(origin?)?);
-            Some(format!(" by the map entry `{text}` at {}", line_of(&position)))
-        };
-        let how = match (self.open.last().map(|open| &open.what), kind) {
-            (
-                Some(&Opened::Variable(Some(
-                    Choice::Key(origin) | Choice::Regex(origin) | Choice::Default(origin),
-                ))),
-                _,
-            ) => {
-                format!("computed{}", entry(origin).unwrap_or_default())
-            }
-            (_, DefinitionKind::Map) => "computed: no entry of its map matches".to_owned(),
-            (_, DefinitionKind::Geo | DefinitionKind::SplitClients) => {
-                format!("computed by {}", kind.name())
-            }
-            (_, DefinitionKind::Set | DefinitionKind::Capture) => "not set yet".to_owned(),
-            _ => "computed".to_owned(),
-        };
-        let keeping = if cached { "" } else { ", not cached" };
+        let text = self.describe(name, value, cached, kind);
         let place = match &self.requests[..] {
             [_, .., path] => format!("the subrequest {path}"),
             _ => "the main request".to_owned(),
         };
         self.memory.end(name, value, cached.then_some(place), kind, request);
-        self.close(
-            TraceKind::Computed,
-            format!("${} = {}, {how}{keeping}", Printable::new(name), shown(value)),
-            Some(name),
-        );
+        self.close(TraceKind::Computed, text, Some(name));
+        if matches!(kind, DefinitionKind::Handler | DefinitionKind::Family) {
+            self.weigh_last(Weight::Read(value.map(|it| shown(Some(it)))));
+        }
+    }
+
+    fn describe(
+        &self,
+        name: &str,
+        value: Option<&[u8]>,
+        cached: bool,
+        kind: DefinitionKind,
+    ) -> String {
+        let entry = |origin: Option<Origin>| {
+            let (text, position) =
+                (self.site.sources.directive_text(origin?)?, self.site.sources.position(origin?)?);
+            Some(format!(" by the map entry `{text}` at {}", line_of(&position)))
+        };
+        let looks_like_a_variable = value.is_some_and(|value| {
+            value
+                .windows(2)
+                .any(|pair| pair[0] == b'$' && (pair[1].is_ascii_alphabetic() || pair[1] == b'{'))
+        });
+        let how = match (self.open.last().map(|open| &open.what), kind) {
+            (
+                Some(&Opened::Variable(Some(
+                    Choice::Key(at) | Choice::Regex(at) | Choice::Default(at),
+                ))),
+                _,
+            ) => {
+                format!(", computed{}", entry(at).unwrap_or_default())
+            }
+            (_, DefinitionKind::Map) => ", as no entry of its map matches".to_owned(),
+            (_, DefinitionKind::Geo | DefinitionKind::SplitClients) if looks_like_a_variable => {
+                format!(", which is text: {} expands no variable", kind.name())
+            }
+            (_, DefinitionKind::Geo | DefinitionKind::SplitClients) => {
+                format!(", computed by {}", kind.name())
+            }
+            (_, DefinitionKind::Set | DefinitionKind::Capture) => {
+                ", as nothing has set it".to_owned()
+            }
+            _ if self.site.assumed.contains(name) => ", as given".to_owned(),
+            _ => String::new(),
+        };
+        let keeping = if cached || how.is_empty() { "" } else { ", not cached" };
+        format!("{}{how}{keeping}", reading(name, value))
     }
 
     fn cache_hit(&mut self, name: &str, value: Option<&[u8]>, request: Option<&Request>) {
@@ -225,8 +260,14 @@ impl Recording {
         let is_tracked =
             self.engine.variable(name).is_some_and(|it| it.flags().contains(Flags::TRACKED));
         let stale = self.memory.hit(name, value, request, &self.site).filter(|_| !is_tracked);
-        let text = format!("${} = {}, from the cache", Printable::new(name), shown(value));
+        let source = if self.memory.was_set(name) { "as it was set" } else { "from the cache" };
+        let text = format!("{}, {source}", reading(name, value));
         if let Some(entry) = self.push(TraceKind::CacheHit, self.reader, text) {
+            entry.weight = if stale.is_some() {
+                Weight::Step
+            } else {
+                Weight::Read(value.map(|it| shown(Some(it))))
+            };
             (entry.variable, entry.stale) = (Some(name.to_owned()), stale);
         }
     }
@@ -238,6 +279,20 @@ impl Recording {
     pub(super) fn add(&mut self, kind: TraceKind, origin: Option<Origin>, text: String) {
         self.drop_statement();
         self.push(kind, origin, text);
+    }
+
+    pub(super) fn add_reason(&mut self, origin: Option<Origin>, text: String) {
+        self.push(TraceKind::Reason, origin, text).into_iter().for_each(|entry| entry.depth += 1);
+    }
+
+    pub(super) fn make_countable(&mut self, what: &'static str) {
+        self.weigh_last(Weight::Countable(what));
+    }
+
+    fn weigh_last(&mut self, weight: Weight) {
+        if let Some(entry) = self.trace.entries.get_mut(self.last_closed) {
+            entry.weight = weight;
+        }
     }
 
     pub(super) fn begin_statement(&mut self, origin: Option<Origin>) {
@@ -258,7 +313,7 @@ impl Recording {
     }
 
     /// A statement that came to nothing is hidden, unless it read something before it failed.
-    fn drop_statement(&mut self) {
+    pub(super) fn drop_statement(&mut self) {
         if let Some(open) = self.open.last().filter(|_| self.is_in_statement()) {
             let has_inside = open.index.saturating_add(1) < self.trace.entries.len();
             let text = open
@@ -281,7 +336,7 @@ impl Recording {
 
     fn close(&mut self, kind: TraceKind, text: String, variable: Option<&str>) {
         let Some(open) = self.open.pop() else { return };
-        self.reader = open.origin;
+        (self.reader, self.last_closed) = (open.origin, open.index);
         if let Some(entry) = self.trace.entries.get_mut(open.index) {
             (entry.kind, entry.text, entry.variable) = (kind, text, variable.map(str::to_owned));
         }
@@ -302,8 +357,23 @@ impl Recording {
             _ => return None,
         };
         let position = origin.and_then(|origin| self.site.sources.position(origin));
-        entries.push(TraceEntry { depth, kind, text, position, variable: None, stale: None });
+        entries.push(TraceEntry {
+            depth,
+            kind,
+            text,
+            position,
+            variable: None,
+            stale: None,
+            weight: Weight::Step,
+        });
         let is_within_bounds = entries.len() <= MAX_ENTRIES;
         entries.last_mut().filter(|_| is_within_bounds)
+    }
+}
+
+fn reading(name: &str, value: Option<&[u8]>) -> String {
+    match value {
+        Some(_) => format!("${} = {}", Printable::new(name), shown(value)),
+        None => format!("${} is not found", Printable::new(name)),
     }
 }

@@ -80,6 +80,10 @@ impl Memory {
         self.slots.insert(name.into(), held);
     }
 
+    pub(super) fn was_set(&self, name: &str) -> bool {
+        self.slots.get(name).is_some_and(|held| held.place.is_empty())
+    }
+
     pub(super) fn forget(&mut self, name: &str) {
         self.slots.remove(name);
     }

@@ -1,6 +1,6 @@
 //! Code in readable form.
 
-use super::{Op, Operand, Step, Test};
+use super::{Operand, Part, Step, Test};
 use crate::engine::Program;
 use crate::{Engine, Error, Host, Printable, Reference, Script, Template, Var};
 
@@ -11,17 +11,18 @@ impl Template {
     }
 
     fn op_names(&self) -> impl Iterator<Item = String> {
-        let (mut references, mut filters) = (self.references(), self.code().filters.iter());
-        self.code().ops.iter().filter_map(move |op| match op {
-            Op::Copy(span) => Some(format!("copy {}", quoted(span.of(self.source())))),
-            Op::CopyShort(length, text) => {
-                Some(format!("copy {}", quoted(&text[..usize::from(*length)])))
-            }
-            Op::Filter(_) => filters.next().map(|it| format!("filter {}", Printable::new(&**it))),
-            Op::Var(..) | Op::Capture(_) => references.next().map(|reference| match reference {
-                Reference::Variable(name) => format!("var ${}", Printable::new(name)),
-                Reference::Capture(number) => format!("capture ${number}"),
-            }),
+        self.parts().flat_map(|part| {
+            let (first, filters) = match part {
+                Part::Text(text) => (format!("copy {}", quoted(text)), &[][..]),
+                Part::Read(Reference::Variable(name), filters) => {
+                    (format!("var ${}", Printable::new(name)), filters)
+                }
+                Part::Read(Reference::Capture(number), filters) => {
+                    (format!("capture ${number}"), filters)
+                }
+            };
+            std::iter::once(first)
+                .chain(filters.iter().map(|it| format!("filter {}", Printable::new(&**it))))
         })
     }
 }

@@ -15,4 +15,4 @@ pub use source::TemplateSource;
 pub use syntax::Dialect;
 pub(crate) use syntax::{FilterCall, is_name_byte};
 pub(crate) use template::{Code, Op, Reuse};
-pub use template::{Reference, Template};
+pub use template::{Part, Reference, Template};

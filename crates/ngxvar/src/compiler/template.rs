@@ -78,6 +78,15 @@ pub enum Reference<'t> {
     Capture(u8),
 }
 
+/// A piece of a template.
+#[derive(Clone, Copy, Debug)]
+pub enum Part<'t> {
+    /// Text of its own.
+    Text(&'t [u8]),
+    /// A read, with its filters as they were written.
+    Read(Reference<'t>, &'t [Arc<[u8]>]),
+}
+
 impl Template {
     /// The text that was compiled.
     pub fn source(&self) -> &[u8] {
@@ -110,13 +119,14 @@ impl Template {
         })
     }
 
-    /// Each of the [references](Self::references), with its filters as they were written.
+    /// Its text and its reads, from left to right.
     #[doc(hidden)]
-    pub fn filtered_references(&self) -> impl Iterator<Item = (Reference<'_>, &[Arc<[u8]>])> {
+    pub fn parts(&self) -> impl Iterator<Item = Part<'_>> {
         let (mut references, mut filters) = (self.references(), &*self.0.filters);
-        let reads = self.0.pipes().filter(|pipe| matches!(pipe[0], Op::Var(..) | Op::Capture(_)));
-        reads.filter_map(move |pipe| {
-            Some((references.next()?, filters.split_off(..pipe.len() - 1)?))
+        self.0.pipes().filter_map(move |pipe| match &pipe[0] {
+            Op::Copy(span) => Some(Part::Text(span.of(self.source()))),
+            Op::CopyShort(length, text) => Some(Part::Text(&text[..usize::from(*length)])),
+            _ => Some(Part::Read(references.next()?, filters.split_off(..pipe.len() - 1)?)),
         })
     }
 

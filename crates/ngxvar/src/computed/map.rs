@@ -117,6 +117,46 @@ impl Map {
     }
 }
 
+/// The entries of a `map`, for static checks.
+#[derive(Clone, Copy)]
+pub struct MapEntries<'e>(pub(crate) &'e Map);
+
+impl<'e> MapEntries<'e> {
+    fn text(self, entry: &Entry) -> &'e [u8] {
+        match entry.value {
+            Value::Text(span) => span.of(&self.0.text),
+            Value::Template(index) => self.0.templates[index as usize].source(),
+        }
+    }
+
+    /// Every value as it was written. Without a default, one is empty.
+    pub fn values(self) -> impl Iterator<Item = &'e [u8]> {
+        let default = self.0.default.as_ref().map_or(&[][..], |entry| self.text(entry));
+        self.0
+            .keys
+            .values()
+            .chain(&self.0.regex_entries)
+            .map(move |entry| self.text(entry))
+            .chain([default])
+    }
+
+    /// The value of each regex, in order.
+    pub fn regex_values(self) -> impl Iterator<Item = &'e [u8]> {
+        self.0.regex_entries.iter().map(move |entry| self.text(entry))
+    }
+
+    /// The value and the place of the key that a source would find.
+    pub fn by_key(self, source: &[u8]) -> Option<(&'e [u8], Option<Origin>)> {
+        self.0.keys.get(source).map(|entry| (self.text(entry), entry.origin))
+    }
+}
+
+impl fmt::Debug for MapEntries<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MapEntries").field("source", &self.0.source).finish_non_exhaustive()
+    }
+}
+
 /// Collects the entries of a `map`. Values are templates.
 ///
 /// Keys are tried first, without ASCII case, then the regexes in order, then the default. With none

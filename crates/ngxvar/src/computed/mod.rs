@@ -8,7 +8,7 @@ mod split_clients;
 pub(crate) use geo::Geo;
 pub use geo::{AddressRange, GeoBuilder, Network, forwarded_client};
 pub(crate) use map::Map;
-pub use map::MapBuilder;
+pub use map::{MapBuilder, MapEntries};
 pub use name_table::NameTable;
 pub(crate) use split_clients::SplitClients;
 pub use split_clients::{Percent, SplitClientsBuilder};

@@ -105,6 +105,13 @@ impl<T> NameTable<T> {
         by_ending.or_else(|| dots.rev().find_map(|dot| self.beginnings.get(&name[..dot])))
     }
 
+    pub(super) fn values(&self) -> impl Iterator<Item = &T> {
+        [&self.exact, &self.endings, &self.beginnings]
+            .into_iter()
+            .flat_map(|keys| &keys.table)
+            .map(|(_, value)| value)
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.exact.table.is_empty()
             && self.endings.table.is_empty()

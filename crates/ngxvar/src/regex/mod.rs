@@ -61,6 +61,7 @@ pub struct Regex(Arc<Compiled>);
 struct Compiled {
     engine: EngineId,
     text: Box<[u8]>,
+    case: Case,
     origin: Option<Origin>,
     pattern: Pattern,
     named: Box<[NamedGroup]>,
@@ -97,6 +98,7 @@ impl<H: Host> Builder<H> {
         Ok(Regex(Arc::new(Compiled {
             engine: self.id,
             text: text.into(),
+            case,
             origin: self.origin,
             pattern,
             named: named.into(),
@@ -115,6 +117,11 @@ impl Regex {
     /// The text that was compiled.
     pub fn pattern(&self) -> &[u8] {
         &self.0.text
+    }
+
+    /// Whether it tells upper from lower case.
+    pub fn case(&self) -> Case {
+        self.0.case
     }
 
     /// Where it was written, if the host said so.

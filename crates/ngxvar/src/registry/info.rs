@@ -1,7 +1,8 @@
 use std::fmt;
+use std::ops::Range;
 
 use super::{Getter, Variable};
-use crate::{Definition, DefinitionKind, Flags, Host, Origin, Regex, Template, Var};
+use crate::{Definition, DefinitionKind, Flags, Host, MapEntries, Origin, Regex, Template, Var};
 
 /// What an engine knows about one variable, for listings and static checks.
 ///
@@ -48,6 +49,19 @@ impl<'e, H: Host> VariableInfo<'e, H> {
     /// One item for each place that reads the variable.
     pub fn uses(&self) -> impl Iterator<Item = Option<Origin>> + use<'e, H> {
         self.variable.uses.iter().map(|place| place.origin)
+    }
+
+    /// Each template that reads the variable, with the bytes that name it.
+    #[doc(hidden)]
+    pub fn mentions(&self) -> impl Iterator<Item = &'e (Template, Range<usize>)> + use<'e, H> {
+        self.variable.uses.iter().filter_map(|place| place.within.as_ref())
+    }
+
+    /// `None` unless it is a `map`.
+    #[doc(hidden)]
+    pub fn entries(&self) -> Option<MapEntries<'e>> {
+        let Getter::Map(map) = &self.variable.getter else { return None };
+        Some(MapEntries(map))
     }
 
     /// What a `map`, `geo` or `split_clients` reads to choose its value.

@@ -57,6 +57,12 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
 }
 
 impl AddressRules {
+    /// The first `deny`, unless `allow all` stands before it.
+    pub(super) fn first_effective_denial(&self) -> Option<Origin> {
+        let denial = self.first_denial?;
+        self.all.is_none_or(|all| all.number >= denial.number).then_some(denial.origin)
+    }
+
     fn first_for(&self, client: Option<Client>) -> Option<Rule> {
         let own = match client {
             Some(Client::Tcp(address)) => self.first_network(address.ip()),
@@ -81,11 +87,21 @@ impl Run<'_> {
     pub(super) fn judge_address(&mut self) -> Verdict {
         let Some(rules) = &self.block().settings.address_rules else { return Verdict::Silent };
         let client = self.request.client();
-        let Some(rule) = rules.first_for(client) else { return Verdict::Silent };
-        self.request.note(TraceKind::Access, Some(rule.origin), |_| {
+        let Some(rule) = rules.first_for(client) else {
+            self.request.note(TraceKind::Access, rules.first_denial.map(|it| it.origin), |_| {
+                "no `allow` or `deny` fits the client".to_owned()
+            });
+            return Verdict::Silent;
+        };
+        self.request.note(TraceKind::Access, Some(rule.origin), |request| {
+            let whose = if request.real_client.is_none() && client.is_some() {
+                ", the connection's peer"
+            } else {
+                ""
+            };
             let text = self.site.sources.directive_text(rule.origin).unwrap_or_default();
             let client = client.map_or_else(|| "an unknown client".to_owned(), |it| it.to_string());
-            format!("{text} {} {client}", if rule.allows { "lets in" } else { "refuses" })
+            format!("{text} {} {client}{whose}", if rule.allows { "lets in" } else { "refuses" })
         });
         if rule.allows {
             return Verdict::Allowed;

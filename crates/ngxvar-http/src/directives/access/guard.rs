@@ -85,6 +85,10 @@ pub(crate) enum Loss {
 }
 
 impl Guard {
+    pub(super) fn is_of_access_phase(&self) -> bool {
+        self.stage == Stage::Access
+    }
+
     pub(crate) fn new(directive: &Directive<'_>, stance: Stance) -> Self {
         let rule = AccessRule::new(directive);
         let stage = match rule.family() {

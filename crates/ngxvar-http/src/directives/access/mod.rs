@@ -7,13 +7,14 @@ pub(crate) mod limit_except;
 
 use guard::Stage;
 use http::StatusCode;
+use ngxvar::{Origin, Printable};
 use ngxvar_conf::Directive;
 
 use super::limits::Counted;
 use super::setting::once;
-use crate::AccessRule;
-use crate::config::{Loading, Outcome};
+use crate::config::{BlockId, Loading, Outcome, Site};
 use crate::exchange::{Next, Phase, Run};
+use crate::{AccessRule, TraceKind};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Satisfy {
@@ -63,7 +64,40 @@ fn is_proof(rules: &[AccessRule]) -> bool {
     rules.iter().all(|rule| rule.name.starts_with("auth_")) && !rules.iter().any(AccessRule::is_off)
 }
 
+impl Site {
+    /// The first rule of a block that could refuse a request in the access phase, and its place.
+    pub(crate) fn access_rule(&self, id: BlockId) -> Option<(&str, Option<Origin>)> {
+        let settings = &self.block(id).settings;
+        let denial =
+            settings.address_rules.as_ref().and_then(|rules| rules.first_effective_denial());
+        let realm = settings.realm.as_ref().filter(|realm| realm.source() != b"off");
+        let subrequest = settings.auth_request.as_ref().filter(|(uri, _)| uri.is_some());
+        let guard = self
+            .lineage(id)
+            .filter(|_| self.has_guards)
+            .flat_map(|block| &block.guards)
+            .find(|it| it.is_of_access_phase());
+        (denial.map(|origin| ("deny", Some(origin))))
+            .or(realm.map(|realm| ("auth_basic", realm.origin())))
+            .or(subrequest.map(|&(_, origin)| ("auth_request", Some(origin))))
+            .or(guard
+                .filter(|it| !it.rule.is_off())
+                .map(|it| (&*it.rule.name, Some(it.rule.origin))))
+    }
+}
+
 impl Run<'_> {
+    pub(super) fn note_skipped_rule(&self) {
+        if let Some((rule, origin)) = self.site.access_rule(self.block_id()) {
+            self.request.note(TraceKind::Access, origin, |_| {
+                format!(
+                    "{} is never asked: the answer comes before the access rules",
+                    Printable::new(rule)
+                )
+            });
+        }
+    }
+
     pub(crate) fn check_access(&mut self, check: Check) -> Next {
         Ok(match check {
             Check::Start => {
@@ -123,6 +157,9 @@ impl Run<'_> {
             (Verdict::Allowed, Some(Satisfy::Any)) => {
                 self.request.current.answer.headers.remove("www-authenticate");
                 self.state.access_refusal = None;
+                self.request.note(TraceKind::Access, None, |_| {
+                    "under `satisfy any` that is enough".to_owned()
+                });
                 return Phase::TryFiles;
             }
             (Verdict::Refused(status @ (UNAUTHORIZED | FORBIDDEN)), Some(Satisfy::Any)) => {

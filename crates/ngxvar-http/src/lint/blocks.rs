@@ -1,0 +1,98 @@
+//! What is wrong with a block, whichever way a request came to it.
+
+use std::collections::HashSet;
+
+use ngxvar::Printable;
+use ngxvar_conf::compile::{Check, Return, Test};
+
+use super::{Findings, HIDDEN_HEADERS, RETURN_SKIPS_ACCESS};
+use crate::config::{Block, BlockId, BlockKind, Site};
+use crate::directives::LocationKind;
+use crate::directives::hiding::{Hiding, Line, params_directive};
+use crate::directives::script::Action;
+
+pub(super) fn check(findings: &mut Findings<'_>) {
+    let site = &*findings.config.site;
+    let mut seen = HashSet::new();
+    for (id, block) in (0..).map(BlockId).zip(&site.blocks) {
+        if let Some(hiding) = site.hiding(block, |settings| &settings.add_headers) {
+            let remedy =
+                "repeat them here, or with nginx 1.29.3 or later write `add_header_inherit merge;`";
+            warn_of_hiding(&hiding, "add_header", remedy, findings);
+        }
+        // A list for upstreams matters only where something is passed on with it.
+        if let Some(protocol) = block.pass.as_ref().map(|pass| pass.protocol) {
+            for outer in site.lineage_ids(id).take_while(|&outer| seen.insert((outer, protocol))) {
+                if let Some(hiding) =
+                    site.hiding(site.block(outer), |settings| settings.params(protocol))
+                {
+                    let remedy =
+                        "repeat them here, or keep them in a file that both blocks include";
+                    warn_of_hiding(&hiding, &params_directive(protocol), remedy, findings);
+                }
+            }
+        }
+        if matches!(block.kind, BlockKind::Server | BlockKind::Location(_)) && is_for_clients(block)
+        {
+            check_returns(site, id, findings);
+        }
+    }
+}
+
+fn warn_of_hiding<T: Line>(
+    hiding: &Hiding<'_, T>,
+    directive: &str,
+    remedy: &str,
+    findings: &mut Findings<'_>,
+) {
+    let (Some(own), Some(lost)) = (hiding.own.first(), hiding.lost.first()) else { return };
+    let message = format!("this block's `{directive}` hides its parent's {}", hiding.lost_names());
+    let help = format!("a block that has one inherits none; {remedy}");
+    findings.warn(
+        HIDDEN_HEADERS,
+        own.origin(),
+        message,
+        &[(lost.origin(), "lost in that block".to_owned())],
+        &help,
+    );
+}
+
+/// What is reached from inside has been guarded, or is a part of the guard.
+fn is_for_clients(block: &Block) -> bool {
+    let is_auth_target =
+        matches!(&block.settings.auth_request, Some((Some(uri), _)) if *uri == block.name);
+    block.settings.internal.is_none()
+        && block.kind != BlockKind::Location(LocationKind::Named)
+        && !is_auth_target
+}
+
+fn check_returns(site: &Site, id: BlockId, findings: &mut Findings<'_>) {
+    for statement in &site.block(id).statements {
+        match &statement.action {
+            Action::If(test, body) if !is_preflight(test) => check_returns(site, *body, findings),
+            Action::Return(Return { code: 200..300, .. }) => {
+                let Some((rule, at)) = site.access_rule(id) else { continue };
+                let message =
+                    format!("this `return` answers before `{}` is asked", Printable::new(rule));
+                let help = "put it into a named location, and go there with `try_files /none @name;`; \
+                    if the answer is for everyone, switch the rule off here";
+                let related = [(at, "this comes after every `return`".to_owned())];
+                findings.warn(RETURN_SKIPS_ACCESS, Some(statement.origin), message, &related, help);
+            }
+            _ => {}
+        }
+    }
+}
+
+/// A browser sends no credentials with it, so it is answered early on purpose.
+fn is_preflight(test: &Test) -> bool {
+    let Test::Variable { name, check, negated: false, .. } = test else { return false };
+    let text = match check {
+        Check::Equals(value) => value.source(),
+        Check::Matches(regex) => regex.pattern(),
+        Check::Truthy => b"",
+    };
+    name.contains("cors")
+        || name.contains("preflight")
+        || memchr::memmem::find(&text.to_ascii_uppercase(), b"OPTIONS").is_some()
+}
