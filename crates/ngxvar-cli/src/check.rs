@@ -1,6 +1,6 @@
 //! `ngxvar check`.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
@@ -8,10 +8,10 @@ use ngxvar_conf::{Diagnostic, Severity};
 use ngxvar_http::{Config, Support, WARNING_CODES};
 use serde_json::json;
 
-use crate::Failure;
 use crate::loading::LoadArgs;
-use crate::output::{self, BOLD, paint};
+use crate::output;
 use crate::report::{self, Repeats, counted};
+use crate::{Failure, github};
 
 /// Most configs keep optional maps on purpose.
 const OFF_BY_DEFAULT: &[&str] = &["unused-variable"];
@@ -34,11 +34,24 @@ pub struct Args {
     /// Show every warning in full, and sum none up
     #[arg(long)]
     all: bool,
+    /// How to print
+    #[arg(long, value_enum, default_value_t = Format::Text, conflicts_with = "json")]
+    format: Format,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
     #[command(flatten)]
     loading: LoadArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Format {
+    /// For people
+    Text,
+    /// One object, as with `--json`
+    Json,
+    /// Annotations for a pull request
+    Github,
 }
 
 fn warning_name() -> PossibleValuesParser {
@@ -52,13 +65,22 @@ pub fn main(args: &Args) -> Result<(), Failure> {
     found.retain(|it| it.severity() == Severity::Error || args.wants(it));
     let errors = found.iter().filter(|it| it.severity() == Severity::Error).count();
     let notes = loaded.as_ref().map_or(&[][..], Config::notes);
-    if args.json {
+    if args.json || args.format == Format::Json {
         output::json(&json!({
             "errors": errors,
             "warnings": found.len() - errors,
             "diagnostics": Vec::from_iter(found.iter().map(report::diagnostic_json)),
             "notes": Vec::from_iter(notes.iter().map(report::diagnostic_json)),
         }))?;
+    } else if args.format == Format::Github {
+        let is_business =
+            |it| loaded.as_ref().is_ok_and(|config| config.left_to_the_host(it).is_some());
+        let shown = found.iter().filter(|it| args.all || args.deny_warnings || !is_business(it));
+        let lines = shown
+            .chain(notes)
+            .map(|it| github::annotation(it, is_business(it) && !args.deny_warnings));
+        let mut seen = HashSet::new();
+        output::lines(&Vec::from_iter(lines.filter(|line| seen.insert(line.clone()))))?;
     } else {
         report::briefly(notes);
         args.print(&found, loaded.as_ref().ok())?;
@@ -100,7 +122,7 @@ impl Args {
         all[..in_full].iter().for_each(Repeats::in_full);
         all[in_full..].iter().for_each(Repeats::briefly);
         if in_full < all.len() {
-            output::to_stderr(format_args!("{}: `--all` shows these in full", paint(BOLD, "note")));
+            output::to_stderr(output::note("`--all` shows these in full"));
         }
         self.sum_up(&left_to_the_host);
         let count = |severity| {
@@ -126,11 +148,7 @@ impl Args {
             };
             let text =
                 format!("these are the server's business, and are not evaluated: {names}{denied}");
-            output::to_stderr(format_args!(
-                "{}: {}",
-                paint(BOLD, "note"),
-                output::wrapped(&text, "note: ".len(), 6)
-            ));
+            output::to_stderr(output::note(&text));
         }
     }
 }

@@ -1,11 +1,12 @@
 //! `ngxvar explain`.
 
+use clap::builder::styling::Style;
 use ngxvar::Printable;
 use ngxvar_http::{TraceEntry, TraceKind};
 use serde_json::{Value, json};
 
 use crate::outcome::{notes, outcome_json};
-use crate::output::{self, BOLD, DIM, RED, YELLOW, paint};
+use crate::output::{self, BOLD, COLUMNS, DIM, RED, YELLOW, paint};
 use crate::{Failure, report, run};
 
 #[derive(clap::Args)]
@@ -16,6 +17,9 @@ pub struct Args {
     /// Keep only what led to this variable
     #[arg(long, value_name = "NAME")]
     only: Option<String>,
+    /// Keep every step, with the routine reads
+    #[arg(long)]
+    all: bool,
 }
 
 pub fn main(args: &Args) -> Result<(), Failure> {
@@ -43,34 +47,55 @@ pub fn main(args: &Args) -> Result<(), Failure> {
         object["trace"] = trace.entries().iter().map(entry_json).collect();
         return output::json(&object);
     }
-    let notes = notes(&outcome).into_iter().map(|note| format!("{} {note}", paint(BOLD, "note:")));
+    let trace = if args.all || args.only.is_some() { trace } else { trace.folded() };
+    let notes = notes(&outcome).into_iter().map(|note| output::note(&note));
     output::lines(&trace.entries().iter().flat_map(entry_lines).chain(notes).collect::<Vec<_>>())
 }
 
+/// A step's later lines hang further in than the steps inside it.
+const HANGING: &str = "    ";
+
 fn entry_lines(entry: &TraceEntry) -> Vec<String> {
     let indent = "  ".repeat(entry.depth);
-    let text = match entry.kind {
+    let style = match entry.kind {
         TraceKind::Server
         | TraceKind::Location
         | TraceKind::Subrequest
         | TraceKind::Redirect
-        | TraceKind::Response => paint(BOLD, &entry.text),
-        TraceKind::Error => paint(RED, &entry.text),
-        _ => entry.text.clone(),
+        | TraceKind::Response => BOLD,
+        TraceKind::Error => RED,
+        _ => Style::new(),
     };
-    let place = entry.position.as_ref().map(|position| {
-        paint(
-            DIM,
-            format_args!(
-                "  [{}:{}]",
-                Printable::new(position.file.as_os_str().as_encoded_bytes()),
-                position.line
-            ),
-        )
-    });
-    let stale =
-        entry.stale.iter().map(|why| format!("{indent}  {} {why}", paint(YELLOW, "stale:")));
-    std::iter::once(format!("{indent}{text}{}", place.unwrap_or_default())).chain(stale).collect()
+    let lay_out = |text: &str, indent: &str| {
+        let fits = indent.len() + text.chars().count() <= COLUMNS;
+        let lines = if fits {
+            vec![text.to_owned()]
+        } else {
+            output::wrapped(text, indent.len() + HANGING.len())
+        };
+        let hang =
+            |(index, line)| format!("{indent}{}{line}", if index == 0 { "" } else { HANGING });
+        Vec::from_iter(lines.into_iter().enumerate().map(hang))
+    };
+    let plain = lay_out(&entry.text, &indent);
+    let mut lines = Vec::from_iter(plain.iter().map(|line| paint(style, line)));
+    if let Some(position) = &entry.position {
+        let place = format!(
+            "[{}:{}]",
+            Printable::new(position.file.as_os_str().as_encoded_bytes()),
+            position.line
+        );
+        let width = plain.last().map_or(0, |line| line.chars().count());
+        match lines.last_mut().filter(|_| width + 2 + place.chars().count() <= COLUMNS) {
+            Some(last) => last.push_str(&paint(DIM, format_args!("  {place}"))),
+            None => lines.push(paint(DIM, format_args!("{indent}{HANGING}{place}"))),
+        }
+    }
+    if let Some(why) = &entry.stale {
+        let why = lay_out(&format!("stale: {why}"), &format!("{indent}  ")).join("\n");
+        lines.push(why.replacen("stale:", &paint(YELLOW, "stale:"), 1));
+    }
+    lines
 }
 
 fn entry_json(entry: &TraceEntry) -> Value {

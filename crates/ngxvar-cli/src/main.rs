@@ -4,6 +4,7 @@
 
 mod check;
 mod explain;
+mod github;
 mod loading;
 mod outcome;
 mod output;
@@ -16,7 +17,7 @@ mod vars;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use ngxvar_conf::LoadError;
 
 /// nginx's variables and configs, without nginx. Nothing here opens a socket or writes a file.
@@ -31,7 +32,7 @@ enum Command {
     Render(render::Args),
     /// Show what nginx would do with a request
     Run(run::Args),
-    /// Show each step of a request, and which cached values are stale
+    /// Tell why a request gets its answer
     Explain(explain::Args),
     /// Report a config's errors and its likely mistakes
     Check(check::Args),
@@ -39,6 +40,8 @@ enum Command {
     Test(test::Args),
     /// List a config's variables, with where they are defined and used
     Vars(vars::Args),
+    /// Print a script that completes these commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Why a command ends with exit code 1.
@@ -61,6 +64,12 @@ impl Failure {
     }
 }
 
+fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "ngxvar", &mut script);
+    output::lines(&[String::from_utf8_lossy(&script).trim_end().to_owned()])
+}
+
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Render(args) => render::main(&args),
@@ -69,6 +78,7 @@ fn main() -> ExitCode {
         Command::Check(args) => check::main(&args),
         Command::Test(args) => test::main(&args),
         Command::Vars(args) => vars::main(&args),
+        Command::Completions { shell } => completions(shell),
     };
     match result {
         Ok(()) => return ExitCode::SUCCESS,

@@ -22,22 +22,28 @@ pub fn paint(style: Style, text: impl Display) -> String {
 /// What output is laid out for.
 pub const COLUMNS: usize = 100;
 
-/// Breaks text that starts in column `start` between words, and indents the later lines.
-pub fn wrapped(text: &str, start: usize, indent: usize) -> String {
-    let (mut out, mut column) = (String::new(), start);
+/// Breaks text between words, for a place where every line starts in column `margin`.
+pub fn wrapped(text: &str, margin: usize) -> Vec<String> {
+    let (mut lines, mut width) = (Vec::<String>::new(), 0);
     for word in text.split(' ') {
-        let width = word.chars().count();
-        if !out.is_empty() && column + 1 + width > COLUMNS {
-            out.extend(std::iter::once('\n').chain(std::iter::repeat_n(' ', indent)));
-            column = indent;
-        } else if !out.is_empty() {
-            out.push(' ');
-            column += 1;
+        let own = word.chars().count();
+        match lines.last_mut() {
+            Some(line) if margin + width + 1 + own <= COLUMNS => {
+                line.extend([" ", word]);
+                width += 1 + own;
+            }
+            _ => {
+                lines.push(word.to_owned());
+                width = own;
+            }
         }
-        out.push_str(word);
-        column += width;
     }
-    out
+    lines
+}
+
+/// A closing remark, on as many lines as it needs.
+pub fn note(text: &str) -> String {
+    format!("{}: {}", paint(BOLD, "note"), wrapped(text, "note: ".len()).join("\n      "))
 }
 
 /// Keeps line breaks and tabs, and escapes every other control byte.

@@ -12,6 +12,8 @@ use serde_json::{Value, json};
 use crate::output::{self, BOLD, RED, YELLOW, paint};
 
 const MAX_PADDING: usize = 4096;
+/// What stands before a help: a line number's width, and `= help: `.
+const LONGEST_MARGIN: usize = 14;
 
 pub fn error(message: &str) {
     output::to_stderr(format_args!("{}: {}", paint(RED.bold(), "error"), Printable::new(message)));
@@ -101,7 +103,10 @@ pub fn in_full<'d>(diagnostics: impl IntoIterator<Item = &'d Diagnostic>) {
 fn group(diagnostic: &Diagnostic) -> Group<'_> {
     let level =
         if diagnostic.severity() == Severity::Error { Level::ERROR } else { Level::WARNING };
-    let title = level.primary_title(diagnostic.message()).id(diagnostic.code().as_str());
+    let start = "warning[]: ".len() + diagnostic.code().as_str().len();
+    let title = level
+        .primary_title(output::wrapped(diagnostic.message(), start).join("\n"))
+        .id(diagnostic.code().as_str());
     let own = diagnostic.excerpt().map(|excerpt| snippet(excerpt, AnnotationKind::Primary, None));
     let related = diagnostic
         .related()
@@ -110,7 +115,11 @@ fn group(diagnostic: &Diagnostic) -> Group<'_> {
     Group::with_title(title)
         .elements(own.into_iter().chain(related))
         .elements(includes.map(|position| Level::NOTE.message(format!("included from {position}"))))
-        .elements(diagnostic.help().map(|help| Level::HELP.message(help)))
+        .elements(
+            diagnostic
+                .help()
+                .map(|help| Level::HELP.message(output::wrapped(help, LONGEST_MARGIN).join("\n"))),
+        )
 }
 
 fn snippet<'d>(
