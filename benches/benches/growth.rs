@@ -37,7 +37,76 @@ fn sized(what: &str, count: usize) -> (String, Probe) {
     }
 }
 
+/// Configs in which much of one thing meets much of another, at `1 / shrink` of their full size.
+fn crossed(shrink: usize) -> [(&'static str, String); 6] {
+    let many = |count: usize, piece: &dyn Fn(usize) -> String| repeat(count / shrink, piece);
+    let locations =
+        |count, inside: &str| many(count, &|n| format!("location /p{n}/ {{ {inside} }}\n"));
+    let redirects = many(10_000, &|n| format!("~^/old/{n}/(.*)$ /new/{n}/$1;\n"));
+    let values = many(20_000, &|n| format!("key{n} $arg_a{n}-$host;\n"));
+    let servers =
+        many(5000, &|n| format!("server {{ server_name s{n}.test; add_header X $m; }}\n"));
+    let rewrites = many(10_000, &|n| format!("rewrite ^/old/{n}$ /p{n}/ last;\n"));
+    let sets = many(10_000, &|n| format!("set $v{n} $arg_a;\n"));
+    let guarded = "auth_request /p0/; error_page 404 /p1/; try_files $uri /p2/; proxy_cache z; proxy_pass http://u;";
+    [
+        (
+            "a redirect map of 10,000 regexes, 200 locations",
+            format!(
+                "map $uri $to {{ {redirects} }} server {{ {} }}",
+                locations(200, "if ($to) { return 301 $to; }")
+            ),
+        ),
+        (
+            "20,000 map values with variables, 5,000 servers",
+            format!("map $uri $m {{ {values} }} {servers}"),
+        ),
+        (
+            "10,000 server rewrites, 20,000 locations",
+            format!("server {{ {rewrites} {} }}", locations(20_000, "return 204;")),
+        ),
+        (
+            "10,000 sets, 20,000 guarded and cached locations",
+            format!("server {{ {sets} {} }}", locations(20_000, guarded)),
+        ),
+        (
+            "20,000 `listen` lines",
+            format!("server {{ {} }}", many(20_000, &|n| format!("listen {};\n", n + 1))),
+        ),
+        (
+            "20,000 servers on a port each",
+            many(20_000, &|n| format!("server {{ listen {}; }}\n", n + 1)),
+        ),
+    ]
+}
+
+fn checks() -> Result<()> {
+    println!(
+        "\n| config | load, ms | against a tenth of it | `check` / load |\n| --- | ---: | ---: | ---: |"
+    );
+    for ((what, text), (_, tenth)) in crossed(1).iter().zip(crossed(10)) {
+        let load = |text: &str| Config::builder().load_text("grown.conf", text);
+        let config = load(text)?;
+        let [whole, small, check] = alternate([
+            &mut || Ok(best(|| load(text).map(drop))?),
+            &mut || Ok(best(|| load(&tenth).map(drop))?),
+            &mut || {
+                best(|| {
+                    std::hint::black_box(config.check());
+                    Ok(())
+                })
+            },
+        ])?;
+        println!("| {what} | {:.0} | {:.1} | {:.2} |", whole / 1e6, whole / small, check / whole);
+    }
+    Ok(())
+}
+
 fn main() -> Result<()> {
+    sizes().and_then(|()| checks())
+}
+
+fn sizes() -> Result<()> {
     println!(
         "| ten times the | from | load time | request time | peak memory |\n| --- | ---: | ---: | ---: | ---: |"
     );

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use ngxvar_http::{Http, Support, WARNING_CODES};
+use ngxvar_http::{Config, Http, Support, WARNING_CODES};
 
 const REFERENCE: &str = include_str!("../../docs/reference.md");
 
@@ -53,7 +53,19 @@ fn the_variables_are_those_of_the_engine() -> Result<(), ngxvar::BuildError> {
 }
 
 #[test]
-fn every_warning_is_explained() {
+fn every_warning_has_an_example_that_gives_it() -> Result<(), Box<dyn std::error::Error>> {
     let page = include_str!("../../docs/cli.md");
-    assert!(WARNING_CODES.iter().all(|code| page.contains(&format!("| `{code}` |"))));
+    for &code in WARNING_CODES {
+        let row = page
+            .lines()
+            .find(|line| line.starts_with(&format!("| `{code}` |")))
+            .ok_or(code.as_str())?;
+        let example =
+            row.rsplit(" | ").next().ok_or(row)?.replace("<br>", "\n").replace(['`', '|'], "");
+        let builder = Config::builder().ignore_access_rules().standalone();
+        let config =
+            builder.load_text("/copy/a.conf", format!("map $args $by_args {{ }}\n{example}"))?;
+        assert!(config.check().iter().any(|warning| warning.code() == code), "{row}");
+    }
+    Ok(())
 }

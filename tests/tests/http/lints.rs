@@ -186,3 +186,248 @@ fn cycles_duplicates_and_unread_variables() {
         ],
     );
 }
+
+#[test]
+fn a_map_that_is_read_again_after_an_internal_redirect() {
+    for way in ["try_files $uri /b", "error_page 404 /b", "index /b"] {
+        let config = format!(
+            "map $uri $m {{ }} server {{ location /a {{ set $x $m; {way}; }} location /b {{ return 200 $m; }} }}"
+        );
+        assert_fires(
+            "stale-map",
+            &config,
+            &[("map $uri", "map $host"), ("200 $m", "200"), (way, "root /w")],
+        );
+    }
+    let usual = "log_format f $m; map $uri $m { } server { access_log a f; index i.php; error_page 404 /e;
+        if ($m) { return 301 $m; } location / { try_files $uri /i.php; } location ~ php { return 204; } }";
+    assert_eq!(testing::config(usual).check(), []);
+}
+
+#[test]
+fn a_block_that_hides_the_lines_of_its_parent() {
+    assert_fires(
+        "hidden-headers",
+        "server { add_header A 1; location / { add_header B 2; } }",
+        &[
+            ("B 2;", "B 2; add_header a 3;"),
+            ("B 2;", "B 2; add_header_inherit merge;"),
+            ("add_header A 1;", ""),
+        ],
+    );
+    assert_fires(
+        "hidden-headers",
+        "proxy_set_header A 1; server { proxy_set_header B 2; location / { proxy_pass http://a; } }",
+        &[("B 2", "A 2"), ("proxy_pass http://a", "return 204")],
+    );
+    assert_fires(
+        "hidden-headers",
+        "server { fastcgi_param A 1; location / { fastcgi_param B 2; fastcgi_pass a:1; } }",
+        &[("fastcgi_param A", "uwsgi_param A")],
+    );
+}
+
+#[test]
+fn a_cache_key_that_misses_what_the_upstream_gets() {
+    let code = "cache-key-misses-input";
+    assert_fires(
+        code,
+        "server { server_name a b; location / { proxy_cache z; proxy_set_header Host $host; proxy_pass http://u; } }",
+        &[
+            ("a b", "a"),
+            ("z;", "z; proxy_cache_key $host$request_uri;"),
+            ("Host $host", "Host u"),
+            ("cache z", "cache off"),
+        ],
+    );
+    let site = "location / { proxy_cache z; proxy_set_header Host $host; proxy_pass http://u; }";
+    assert_fires(
+        code,
+        &format!(
+            "server {{ server_name a; {site} }} server {{ server_name b; location / {{ proxy_cache z; proxy_pass http://u; }} }}"
+        ),
+        &[("server_name b", "listen 81; server_name a")],
+    );
+    assert_fires(
+        code,
+        "map $cookie_plan $tier { } server { location / { proxy_cache z; proxy_set_header X $tier; proxy_pass http://u; } }",
+        &[
+            ("z;", "z; proxy_cache_key $request_uri$tier;"),
+            ("z;", "z; proxy_cache_key $request_uri$http_cookie;"),
+            ("z;", "z; proxy_no_cache $tier; proxy_cache_bypass $tier;"),
+            ("X $tier", "X $cookie_plan"),
+            ("$cookie_plan", "$arg_plan"),
+            ("$cookie_plan", "$http_x_forwarded_for"),
+            ("$cookie_plan", "$http_x_request_id"),
+            ("$cookie_plan", "$http_upgrade"),
+        ],
+    );
+    assert_fires(
+        code,
+        "server { set $to a; if ($http_x_beta) { set $to b; }
+             location / { proxy_cache z; proxy_cache_key $request_uri; proxy_pass http://$to; } }",
+        &[
+            ("key $request_uri", "key $proxy_host$request_uri"),
+            ("proxy_cache_key $request_uri;", ""),
+            ("$http_x_beta", "$arg_beta"),
+        ],
+    );
+    assert_fires(
+        code,
+        "server { location / { fastcgi_cache z; fastcgi_cache_key $uri; fastcgi_pass a:1; } }",
+        &[("$uri", "$uri$arg_page"), ("$uri", "$request_uri"), ("z;", "z; set $args '';")],
+    );
+}
+
+#[test]
+fn a_bypass_for_one_user_whose_answer_is_stored() {
+    assert_fires(
+        "bypass-still-stores",
+        "server { set $skip 0; if ($http_cookie ~ user) { set $skip 1; } if ($args) { set $skip 1; }
+             location / { proxy_cache z; proxy_cache_bypass $skip; proxy_pass http://u; } }",
+        &[("z;", "z; proxy_no_cache $skip;"), ("$http_cookie", "$http_pragma"), ("z;", "z; proxy_cache_key $request_uri$http_cookie;"), ("proxy_cache z;", "")],
+    );
+    assert_fires(
+        "bypass-still-stores",
+        "server { location / { proxy_cache z; proxy_cache_bypass $http_authorization; proxy_no_cache $arg_a; proxy_pass http://u; } }",
+        &[("$arg_a", "$arg_a $http_authorization")],
+    );
+}
+
+#[test]
+fn a_success_that_comes_before_its_guard() {
+    assert_fires(
+        "return-skips-access",
+        "server { deny all; location /a { return 200 secret; } }",
+        &[
+            ("200 secret", "403"),
+            ("200 secret", "301 /"),
+            ("/a {", "/a { allow all;"),
+            ("/a {", "/a { internal;"),
+            ("return 200 secret;", "if ($request_method = OPTIONS) { return 204; }"),
+        ],
+    );
+    assert_fires(
+        "return-skips-access",
+        "server { auth_request /who; location = /who { return 204; } location / { if ($args) { return 200; } } }",
+        &[("location / {", "location / { auth_request off;")],
+    );
+}
+
+#[test]
+fn a_variable_in_a_table_that_expands_none() {
+    assert_fires(
+        "literal-dollar",
+        "geo $key { default $binary_remote_addr; }",
+        &[("$binary_remote_addr", "'$'"), ("$binary_remote_addr", "$USD"), ("geo", "map $uri")],
+    );
+    assert_fires("literal-dollar", "split_clients $uri $a { * '${arg_b}x'; }", &[("${arg_b}", "")]);
+}
+
+#[test]
+fn a_name_that_ends_at_a_dash() {
+    let misses = [
+        ("$cookie_a-b", "${cookie_a}-b"),
+        ("-b", "-$uri"),
+        ("$cookie_a", "$http_host"),
+        ("$cookie_a", "$uri"),
+    ];
+    assert_fires("split-name", "server { return 200 $cookie_a-b; }", &misses);
+    assert_fires("split-name", "map $http_x-real-ip $a { }", &[("x-real-ip", "x_real_ip")]);
+    assert_fires("split-name", "log_format f '$arg_a-b';", &[("-b", "-")]);
+}
+
+#[test]
+fn a_json_log_that_can_break() {
+    let config = r#"map $uri $n { default 0; a 1; } log_format j escape=json '{"a":"$uri","s":$status,"t":$upstream_status}';"#;
+    let misses =
+        [("$upstream_status", "\"$upstream_status\""), ("$upstream_status", "$n"), ("'{", "'at {")];
+    assert_fires("invalid-json-log", config, &misses);
+    assert_fires(
+        "invalid-json-log",
+        r#"log_format j '{"a":"$http_user_agent"}';"#,
+        &[("j '", "j escape=json '"), ("$http_user_agent", "$msec")],
+    );
+    assert_fires(
+        "invalid-json-log",
+        r#"log_format j escape=json '{"a":"$uri",' '}';"#,
+        &[(",' '", "' '")],
+    );
+}
+
+#[test]
+fn an_auth_request_set_in_the_wrong_location() {
+    assert_fires(
+        "dead-auth-set",
+        "server { location / { auth_request /who; } location /who { auth_request_set $a 1; } }",
+        &[
+            ("auth_request /who;", ""),
+            (
+                "} location /who { auth_request_set $a 1;",
+                "auth_request_set $a 1; } location /who {",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn an_entry_that_can_never_win() {
+    let code = "unreachable-entry";
+    let misses = [
+        ("~^/api ", "~^/api$ "),
+        ("~^/api/", "~*^/api/"),
+        ("/v2 2", "/v2 1"),
+        ("/v2", "/v2|x"),
+        ("~^/api/", "~^/api?/"),
+    ];
+    assert_fires(code, "map $uri $a { ~^/api 1; ~^/api/v2 2; }", &misses);
+    assert_fires(
+        code,
+        "map $uri $a { ~*bot 1; ~Googlebot/\\d 2; }",
+        &[("~*bot", "~Bot"), ("~*bot", "~*^bot")],
+    );
+    assert_fires(code, "map $uri $a { ~[ab]c 1; ~[ab]c 2; }", &[("c 2", "d 2")]);
+    assert_fires(code, "map $uri $a { ~.* 1; ~a 2; }", &[(".*", "b")]);
+    assert_fires(code, "map $uri $a { ~^/a$ 1; /a 2; }", &[("^/a$", "^/a")]);
+    assert_fires(code, "map $uri $a { ~^$ 1; }", &[("~^$", "''")]);
+    assert_fires(
+        code,
+        "server { location ~ ^/a { } location /a/b { } }",
+        &[
+            ("location /a/b", "location ^~ /a/b"),
+            ("location /a/b", "location = /a/b"),
+            ("^/a ", "^/a$ "),
+        ],
+    );
+    assert_fires(
+        code,
+        "server { location ^~ /s/ { } location ~ ^/s/.*php { } }",
+        &[("^~ /s/", "/s/"), ("^/s/.*php", "php"), ("server {", "server { location /s/app { }")],
+    );
+    assert_fires(
+        code,
+        "server { location ~ \\.php$ { } location ~ \\.php$ { } }",
+        &[("} location ~ ", "} location ~* ")],
+    );
+    assert_fires(code, "server { location /a/ { location ~ ^/b { } } }", &[("^/b", "^/a/b")]);
+    assert_fires(code, "server { location \\.php$ { } }", &[("location ", "location ~ ")]);
+}
+
+#[test]
+fn a_comment_allows_one_warning_at_one_place() {
+    let config =
+        "server {\n location /a {\n  return 301 $uri;\n }\n location /b { return 200; }\n}";
+    let misses = [
+        ("$uri;", "$uri; # ngxvar: allow decoded-text"),
+        ("  return", "  # ngxvar: allow cycle, decoded-text\r\n  # it is ours\n  return"),
+        ("  return 301 ", "  #ngxvar: allow decoded-text\n  return 301\n    "),
+    ];
+    assert_fires("decoded-text", config, &misses);
+    for (place, comment) in [
+        ("$uri;", " # ngxvar: allow cycle"),
+        ("/a {", " # ngxvar: allow decoded-text"),
+        ("200; }", " # ngxvar: allow decoded-text"),
+    ] {
+        assert_fires("decoded-text", &config.replace(place, &format!("{place}{comment}")), &[]);
+    }
+}

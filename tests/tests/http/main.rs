@@ -6,6 +6,7 @@ mod guards;
 mod host_duties;
 mod kit;
 mod lints;
+mod story;
 mod untrusted;
 mod values;
 
