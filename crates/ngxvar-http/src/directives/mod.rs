@@ -34,6 +34,7 @@ pub(crate) mod setting;
 pub(crate) mod try_files;
 pub(crate) mod upstream;
 mod upstream_reply;
+pub(crate) mod url;
 mod vary;
 
 pub(crate) use access_log::AccessLog;

@@ -1,5 +1,6 @@
 //! A whole config, evaluated for one request.
 
+mod destination;
 mod error;
 mod redirect;
 mod respond;
@@ -11,6 +12,7 @@ mod subrequest;
 use std::sync::Arc;
 use std::{fmt, mem};
 
+pub use destination::{Destination, UpstreamId, UpstreamServer};
 pub use error::{ExchangeError, ExchangeLimit};
 use http::StatusCode;
 use ngxvar::Scope;
@@ -18,10 +20,7 @@ use ngxvar_conf::HostDirective;
 pub(crate) use respond::{check_header, check_headers, is_redirect};
 use run::State;
 pub(crate) use run::{Next, Phase, Role, Run, Task};
-pub use step::{
-    BodyPart, Content, Destination, Gateway, LogLine, Protocol, Proxy, Response, Step, Timeouts,
-    UpstreamId, UpstreamServer,
-};
+pub use step::{BodyPart, Content, Gateway, LogLine, Protocol, Proxy, Response, Step, Timeouts};
 pub(crate) use subrequest::Subrequest;
 
 use crate::config::{BlockId, Site};

@@ -1,0 +1,92 @@
+//! The address that `proxy_pass` or one of its kin names.
+
+use std::net::IpAddr;
+
+use ngxvar_conf::compile::number;
+
+use crate::Protocol;
+use crate::request::split_port;
+
+#[derive(Clone)]
+pub(crate) struct Url {
+    pub(crate) is_tls: bool,
+    /// A name, an address, or `unix:` and a path.
+    pub(super) host: Vec<u8>,
+    pub(super) port: Option<u16>,
+    pub(crate) uri: Vec<u8>,
+}
+
+impl Url {
+    /// A gateway's scheme is optional, and `proxy_pass` needs one.
+    pub(crate) fn parse(text: &[u8], protocol: Option<Protocol>) -> Result<Self, &'static str> {
+        let scheme_end = memchr::memmem::find(text, b"://");
+        let (scheme, rest) =
+            scheme_end.map_or((&[][..], text), |end| (&text[..end], &text[end + 3..]));
+        let is_tls = match (protocol, &*scheme.to_ascii_lowercase()) {
+            (None, b"https") | (Some(_), b"grpcs" | b"suwsgi") => true,
+            (None, b"http") | (Some(_), b"" | b"grpc" | b"uwsgi") => false,
+            _ => return Err("it starts with no scheme that fits, such as `http://`"),
+        };
+        if let Some(path) = rest.strip_prefix(b"unix:") {
+            let (path, uri) = memchr::memchr(b':', path)
+                .map_or((path, &[][..]), |end| (&path[..end], &path[end + 1..]));
+            if path.is_empty() || path.iter().any(u8::is_ascii_control) {
+                return Err("its socket's path is malformed");
+            }
+            return Ok(Self {
+                is_tls,
+                host: [b"unix:", path].concat(),
+                port: None,
+                uri: uri.to_vec(),
+            });
+        }
+        let (authority, uri) =
+            rest.split_at(memchr::memchr2(b'/', b'?', rest).unwrap_or(rest.len()));
+        let (host, port) = split_port(authority)
+            .filter(|(host, _)| is_host(host))
+            .ok_or("its host is malformed")?;
+        let port = port
+            .map(|digits| number(digits).filter(|&port| port != 0).ok_or("its port is malformed"))
+            .transpose()?;
+        Ok(Self { is_tls, host: host.to_vec(), port, uri: uri.to_vec() })
+    }
+
+    pub(crate) fn port(&self) -> u16 {
+        self.port.unwrap_or(self.default_port())
+    }
+
+    fn default_port(&self) -> u16 {
+        if self.is_tls { 443 } else { 80 }
+    }
+
+    fn is_unix(&self) -> bool {
+        self.host.starts_with(b"unix:")
+    }
+
+    /// `$proxy_host`.
+    pub(crate) fn host_header(&self) -> Vec<u8> {
+        match self.port.filter(|&port| port != self.default_port()) {
+            _ if self.is_unix() => b"localhost".to_vec(),
+            Some(port) => [&self.host[..], format!(":{port}").as_bytes()].concat(),
+            None => self.host.clone(),
+        }
+    }
+
+    pub(super) fn address(&self) -> String {
+        let host = String::from_utf8_lossy(&self.host);
+        if self.is_unix() { host.into_owned() } else { format!("{host}:{}", self.port()) }
+    }
+
+    pub(super) fn needs_resolver(&self) -> bool {
+        !self.is_unix()
+            && String::from_utf8_lossy(&self.host)
+                .trim_matches(['[', ']'])
+                .parse::<IpAddr>()
+                .is_err()
+    }
+}
+
+/// `@` and `#` would make a host's URL parser see another host than the config did.
+fn is_host(host: &[u8]) -> bool {
+    !host.is_empty() && host.iter().all(|&byte| byte > b' ' && !b"@#\\\x7f".contains(&byte))
+}
