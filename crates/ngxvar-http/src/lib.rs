@@ -43,6 +43,7 @@ mod host;
 pub mod layer;
 mod lint;
 mod request;
+mod short;
 pub mod testing;
 mod trace;
 mod uri;

@@ -5,8 +5,8 @@ use std::sync::OnceLock;
 
 use ngxvar_request::UpstreamAttempt;
 
-use super::Short;
 use crate::config::{BlockId, Handler};
+use crate::short::Short;
 use crate::{CacheStatus, Headers};
 
 #[derive(Clone, Default)]

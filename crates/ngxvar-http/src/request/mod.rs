@@ -5,7 +5,6 @@ mod frame;
 mod head;
 mod parse;
 mod reply;
-mod short;
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -24,11 +23,11 @@ use ngxvar_request::internal::{Authority, protocol, split_query};
 use ngxvar_request::{HeaderNames, Slashes, UpstreamAttempt};
 use parse::NamedHost;
 pub use reply::Reply;
-use short::Short;
 
 use crate::config::{Block, ServerId, Site};
 use crate::directives::limits::LimitStatuses;
 use crate::exchange::check_header;
+use crate::short::Short;
 use crate::trace::Recorder;
 use crate::{BadRequest, CacheStatus, Connection, ExchangeError, Headers};
 

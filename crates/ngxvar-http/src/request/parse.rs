@@ -7,9 +7,10 @@ use ngxvar_request::internal::{Authority, is_normal, normalise, split_query};
 use ngxvar_request::{HeaderNames, Slashes};
 
 use super::head::Known;
-use super::{Request, Short, UncheckedLines};
+use super::{Request, UncheckedLines};
 use crate::BadRequest;
 use crate::headers::{breaks_a_line, is_header_name, is_one_word, same_name};
+use crate::short::Short;
 
 const UNIQUE_HEADERS: [&str; 12] = [
     "host",
