@@ -1,3 +1,4 @@
+use std::sync::Arc;
 use std::time::Duration;
 
 /// One upstream that a request was sent to. It feeds `$upstream_status` and its kin.
@@ -8,7 +9,7 @@ use std::time::Duration;
 #[derive(Clone, Debug)]
 pub struct UpstreamAttempt {
     pub(crate) status: u16,
-    pub(crate) address: Option<String>,
+    pub(crate) address: Option<Arc<str>>,
     pub(crate) length: Option<u64>,
     pub(crate) time: Option<Duration>,
 }
@@ -21,7 +22,7 @@ impl UpstreamAttempt {
 
     /// Sets `$upstream_addr`.
     #[must_use]
-    pub fn address(self, address: impl Into<String>) -> Self {
+    pub fn address(self, address: impl Into<Arc<str>>) -> Self {
         Self { address: Some(address.into()), ..self }
     }
 

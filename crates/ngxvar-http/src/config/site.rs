@@ -98,6 +98,8 @@ macro_rules! settings {
         }
 
         impl $struct {
+            pub(crate) const UNSET: Self = Self { $($name: None,)* };
+
             pub(crate) fn inherit(&mut self, parent: &Self) {
                 $(if self.$name.is_none() {
                     self.$name.clone_from(&parent.$name);

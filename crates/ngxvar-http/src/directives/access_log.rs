@@ -89,14 +89,13 @@ impl Run<'_> {
             let origin = destination.origin();
             let destination =
                 self.render_for_log(destination).unwrap_or_else(|| destination.source().to_vec());
-            let mut line = Vec::new();
             self.request.begin_statement(origin);
-            let rendered = format.append(self.scope, self.request, &mut line);
-            line.pop();
+            let (line, failure) = format.render(self.scope, self.request);
+            let line = line.strip_suffix(b"\n").unwrap_or(line).to_vec();
             self.request.note_statement(TraceKind::Log, |_| {
                 format!("log to {}: {}", Printable::new(&destination), Printable::new(&line))
             });
-            if let Err(error) = rendered {
+            if let Some(error) = failure {
                 self.record(error.into());
             }
             if let Err(error) = self.count_bytes(destination.len() + line.len()) {

@@ -55,7 +55,8 @@ impl Run<'_> {
         let answer = &mut self.request.current.answer;
         if let Some(content_type) = answer.content_type.as_mut().filter(|_| !charset.is_empty()) {
             answer.charset_start = Some(content_type.len());
-            content_type.extend(b"; charset=".iter().chain(&charset));
+            content_type.push(b"; charset=");
+            content_type.push(&charset);
         }
         Ok(())
     }

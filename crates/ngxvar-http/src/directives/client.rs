@@ -70,8 +70,8 @@ impl Settings {
 
 impl Request {
     pub(crate) fn client_limits(&self) -> ClientLimits {
-        let unset = Settings::default();
-        let settings = self.block().map_or(&unset, |block| &block.settings);
+        static UNSET: Settings = Settings::UNSET;
+        let settings = self.block().map_or(&UNSET, |block| &block.settings);
         let keepalive = settings.keepalive_timeout.unwrap_or(USUAL_KEEPALIVE);
         ClientLimits {
             max_body_size: settings.max_body_size(),

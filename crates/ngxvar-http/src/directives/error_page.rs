@@ -105,7 +105,7 @@ impl Run<'_> {
         let page = answer.status().and_then(own_page).unwrap_or_default();
         answer.content_length = Some(page.len() as u64);
         if !page.is_empty() {
-            answer.set_content_type(Some(b"text/html".to_vec()));
+            answer.set_content_type(Some(b"text/html"));
         }
         self.send_head()?;
         self.send_bytes(page.into_bytes());

@@ -54,7 +54,7 @@ impl Run<'_> {
         };
         let chosen = by_extension.or(settings.default_type.as_deref()).unwrap_or(b"text/plain");
         if frame.answer.content_type.is_none() && !chosen.is_empty() {
-            frame.answer.content_type = Some(chosen.to_vec());
+            frame.answer.content_type = Some(chosen.into());
         }
     }
 

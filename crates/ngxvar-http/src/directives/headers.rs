@@ -8,6 +8,7 @@ use ngxvar_conf::Directive;
 use super::setting::once;
 use crate::config::{Loading, Outcome, Settings, Text, items, push};
 use crate::exchange::{Run, is_redirect};
+use crate::headers::is_among;
 use crate::trace::clipped;
 use crate::{ExchangeError, TraceKind};
 
@@ -72,27 +73,27 @@ pub(super) enum Side {
 }
 
 impl Run<'_> {
-    /// Renders a header's value, as one step of a trace.
+    /// Renders a header's value [into the scope](ngxvar::Scope::rendered), as one step of a trace.
     pub(super) fn render_line(
         &mut self,
         side: Side,
         name: &[u8],
         value: &Template,
-    ) -> Result<Vec<u8>, ExchangeError> {
+    ) -> Result<(), ExchangeError> {
         self.request.begin_statement(value.origin());
-        let rendered = self.render(value)?;
+        self.render_in_place(value)?;
         self.request.note_statement(TraceKind::Header, |_| {
             let side = match side {
                 Side::Response => "response",
                 Side::Upstream => "upstream",
                 Side::Request => "request",
             };
-            match (Printable::new(name), &*rendered) {
+            match (Printable::new(name), self.scope.rendered()) {
                 (name, []) => format!("no {side} header {name}: its value is empty"),
                 (name, value) => format!("{side} header {name}: {}", clipped(value)),
             }
         });
-        Ok(rendered)
+        Ok(())
     }
 
     pub(crate) fn add_headers(&mut self, status: u16) -> Result<(), ExchangeError> {
@@ -120,12 +121,10 @@ impl Run<'_> {
                 });
                 continue;
             }
-            let value = self.render_line(Side::Response, &header.name, &header.value)?;
+            self.render_line(Side::Response, &header.name, &header.value)?;
+            let value = self.scope.rendered();
             let headers = &mut self.request.current.answer.headers;
-            if [&b"etag"[..], b"last-modified"]
-                .iter()
-                .any(|single| header.name.eq_ignore_ascii_case(single))
-            {
+            if is_among(&["etag", "last-modified"], &header.name) {
                 headers.remove(&header.name);
             }
             if !value.is_empty() {

@@ -1,7 +1,8 @@
 //! `location`, and the search for one.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
+use ahash::HashMap;
 use ngxvar::{Case, Error, Escape, Origin, Printable, Regex, RegexSet, Scope};
 use ngxvar_conf::{Diagnostic, Directive, Word};
 

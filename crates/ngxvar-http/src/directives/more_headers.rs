@@ -108,21 +108,22 @@ impl Run<'_> {
                 continue;
             }
             for (name, template) in &edit.lines {
-                let value = self.render_line(Side::Response, name, template)?;
+                self.render_line(Side::Response, name, template)?;
+                let value = self.scope.rendered();
                 let answer = &mut self.request.current.answer;
-                let present = Some(value.clone()).filter(|it| !it.is_empty());
+                let present = Some(value).filter(|it| !it.is_empty());
                 match &*name.to_ascii_lowercase() {
                     b"content-type" => answer.set_content_type(present),
-                    b"content-length" => answer.content_length = number(&value),
+                    b"content-length" => answer.content_length = number(value),
                     b"location"
                         if answer.location.is_some() || answer.headers.get(name).is_none() =>
                     {
-                        answer.location = present;
+                        answer.location = present.map(<[u8]>::to_vec);
                     }
                     _ if edit.mode == Mode::Append => {
                         present.into_iter().for_each(|value| answer.headers.append(name, value));
                     }
-                    _ => answer.headers.replace(name, &value),
+                    _ => answer.headers.replace(name, value),
                 }
             }
         }
@@ -136,7 +137,8 @@ impl Run<'_> {
                 continue;
             }
             for (name, template) in &edit.lines {
-                let value = self.render_line(Side::Request, name, template)?;
+                self.render_line(Side::Request, name, template)?;
+                let value = self.scope.rendered();
                 let is_present = self.request.headers.iter().any(|(own, _)| fits(name, own));
                 if edit.mode == Mode::IfPresent && !is_present {
                     self.request
@@ -144,8 +146,8 @@ impl Run<'_> {
                     continue;
                 }
                 let mut headers = self.request.headers.clone();
-                headers.replace(name, &value);
-                self.request.replace_headers(headers, name, &value)?;
+                headers.replace(name, value);
+                self.request.replace_headers(headers, name, value)?;
             }
         }
         Ok(())

@@ -1,5 +1,7 @@
 //! `proxy_pass`: the request that the host is to send.
 
+use std::sync::Arc;
+
 use http::{Method, Version};
 use ngxvar::{Escape, Flags, Printable};
 use ngxvar_conf::Directive;
@@ -13,9 +15,10 @@ use super::upstream::load_pass;
 use super::url::Url;
 use super::{LocationKind, Param, Pass};
 use crate::builtins::{Rows, UNLISTED};
-use crate::config::{BlockKind, Loading, Outcome, Switch, items, push};
+use crate::config::{BlockKind, Loading, Outcome, Settings, Switch, items, push};
 use crate::exchange::{Next, Phase, Role, Run, check_headers};
-use crate::headers::{is_one_word, same_name};
+use crate::headers::{is_among, is_one_word, same_name};
+use crate::short::Short;
 use crate::uri::append_query;
 use crate::{ExchangeError, Headers, Proxy, Request, Step, TraceKind};
 
@@ -70,9 +73,9 @@ pub(crate) fn load_version(loading: &mut Loading<'_>, directive: &Directive<'_>)
 
 pub(crate) fn define(table: Rows<'_, '_>) -> Added {
     let flags = UNLISTED | Flags::CHANGEABLE;
-    table.field("proxy_host", flags, |r| Some(&r.current.upstream.proxy.as_ref()?.0))?;
+    table.field("proxy_host", flags, |r| Some(&r.current.upstream.proxy.as_ref()?.host_header))?;
     table.text("proxy_port", flags, |r, out| {
-        r.current.upstream.proxy.iter().for_each(|&(_, port)| write_number(port.into(), out));
+        r.current.upstream.proxy.iter().for_each(|url| write_number(url.port().into(), out));
     })
 }
 
@@ -117,13 +120,6 @@ impl TargetRule {
     }
 }
 
-fn with_host_first(host: &[u8], others: &Headers) -> Headers {
-    let mut headers = Headers::new();
-    headers.append("Host", host);
-    headers.append_all(others);
-    headers
-}
-
 fn check_request_line(method: &[u8], target: &[u8]) -> Result<Method, ExchangeError> {
     Method::from_bytes(method).ok().filter(|_| is_one_word(target)).ok_or_else(|| {
         let target = Printable::new(target);
@@ -131,6 +127,28 @@ fn check_request_line(method: &[u8], target: &[u8]) -> Result<Method, ExchangeEr
             "a space or a control byte would enter the request line for {target}"
         ))
     })
+}
+
+impl Settings {
+    /// Why a client's line of that name does not go upstream, if it does not.
+    #[inline]
+    fn keeps_back(&self, name: &[u8], is_cached: bool) -> Option<&'static str> {
+        if self.sets_proxy_header(name) {
+            Some("proxy_set_header has that name")
+        } else if is_among(&NOT_FORWARDED, name) {
+            Some("only a proxy_set_header would pass it on")
+        } else if self.relay(None).pass_request_headers == Some(Switch::Off) {
+            Some("proxy_pass_request_headers is off")
+        } else if is_cached && is_among(&NOT_FOR_A_CACHE, name) {
+            Some("proxy_cache wants the whole page")
+        } else {
+            None
+        }
+    }
+
+    fn sets_proxy_header(&self, name: &[u8]) -> bool {
+        items(&self.proxy_headers).iter().any(|header| same_name(&header.name, name))
+    }
 }
 
 impl Run<'_> {
@@ -152,7 +170,7 @@ impl Run<'_> {
     fn proxy(&mut self, pass: &Pass) -> Next {
         let settings = &self.block().settings;
         let url = self.url(pass)?;
-        self.request.current.upstream.proxy = Some((url.host_header(), url.port()));
+        self.request.current.upstream.proxy = Some(Arc::clone(&url));
         let (target, rule) = self.proxy_target(pass, &url);
         let with_body = self.state.task.role != Role::Auth
             && settings.proxy_pass_request_body != Some(Switch::Off)
@@ -165,16 +183,16 @@ impl Run<'_> {
         // the order in which variables are first read.
         let relay = settings.relay(None);
         let default_key = || {
-            [if url.is_tls { &b"https://"[..] } else { b"http://" }, &url.host_header(), &target]
+            [if url.is_tls { &b"https://"[..] } else { b"http://" }, &url.host_header, &target]
                 .concat()
         };
         let cache = self.consult_cache(relay, default_key)?;
         let is_cached = cache.is_some();
         let converts_head = is_cached && settings.proxy_cache_convert_head != Some(Switch::Off);
-        let method = match (&settings.proxy_method, self.request.method()) {
-            (_, b"HEAD") if converts_head => b"GET".to_vec(),
-            (Some(method), _) => self.render(method)?,
-            (None, own) => own.to_vec(),
+        let method: Short<8> = match (&settings.proxy_method, self.request.method()) {
+            (_, b"HEAD") if converts_head => b"GET"[..].into(),
+            (Some(method), _) => self.render(method)?[..].into(),
+            (None, own) => own.into(),
         };
         let version = settings.proxy_version.unwrap_or(Version::HTTP_11);
         let body = settings.proxy_body.as_ref().map(|body| self.render(body)).transpose()?;
@@ -182,7 +200,7 @@ impl Run<'_> {
         let length = body.as_ref().map(|body| body.len() as u64).or(clients_length);
         let mut headers = self.proxy_headers(&url, length, is_cached)?;
         if version != Version::HTTP_10 && headers.get("host").is_none() {
-            headers = with_host_first(&url.host_header(), &headers);
+            headers.prepend(b"Host", &url.host_header);
         }
         let cache_key = match &cache {
             Some(cache) => Some(cache.key.clone()),
@@ -226,12 +244,13 @@ impl Run<'_> {
             }
             _ => {}
         }
-        let (mut target, mut path) = (Vec::new(), self.request.path());
+        let (mut path, query) = (self.request.path(), self.request.query());
+        let mut target = Vec::with_capacity(url.uri.len() + path.len() + "?".len() + query.len());
         let mut rule =
             if url.uri.is_empty() { TargetRule::Changed } else { TargetRule::PathIgnored };
         if !route.outgrew_location && !url.uri.is_empty() {
             rule = TargetRule::PrefixReplaced;
-            target.clone_from(&url.uri);
+            target.extend_from_slice(&url.uri);
             path = path.get(pass.location.len()..).unwrap_or_default();
         }
         let escape = if self.request.has_escapes || route.is_internal {
@@ -240,21 +259,25 @@ impl Run<'_> {
             Escape::None
         };
         escape.append(path, &mut target);
-        append_query(&mut target, b'?', self.request.query());
+        append_query(&mut target, b'?', query);
         (target, rule)
     }
 
     /// Every request loses its `Host` and its framing, so those are no news.
-    fn note_dropped(&self, name: &[u8], sent: &Headers, why: &str) {
-        let is_routine = || {
-            ["host", "connection", "content-length", "keep-alive"]
-                .iter()
-                .any(|it| same_name(it.as_bytes(), name))
-        };
-        if self.request.is_traced() && !is_routine() && sent.get(name).is_none() {
-            self.request.note(TraceKind::Header, None, |_| {
-                format!("the request header {} is not sent upstream: {why}", Printable::new(name))
-            });
+    fn note_dropped(&self, sent: &Headers, is_cached: bool) {
+        const ROUTINE: [&str; 4] = ["host", "connection", "content-length", "keep-alive"];
+        for (name, _) in self.request.headers.iter() {
+            if let Some(why) = self.block().settings.keeps_back(name, is_cached)
+                && !is_among(&ROUTINE, name)
+                && sent.get(name).is_none()
+            {
+                self.request.note(TraceKind::Header, None, |_| {
+                    format!(
+                        "the request header {} is not sent upstream: {why}",
+                        Printable::new(name)
+                    )
+                });
+            }
         }
     }
 
@@ -266,57 +289,48 @@ impl Run<'_> {
     ) -> Result<Headers, ExchangeError> {
         let settings = &self.block().settings;
         let configured = items(&settings.proxy_headers);
-        let is_configured =
-            |name: &[u8]| configured.iter().any(|header| same_name(&header.name, name));
-        let (mut headers, mut host) = (Headers::new(), None);
+        let mut headers = Headers::with_room_for(&self.request.headers, configured.len() + 2);
         if self.request.is_traced() {
             self.note_hiding("proxy_set_header", |settings| &settings.proxy_headers);
         }
+        let mut host = None;
         for header in configured {
-            let value = self.render_line(Side::Upstream, &header.name, &header.value)?;
+            self.render_line(Side::Upstream, &header.name, &header.value)?;
+            let value = self.scope.rendered();
             if same_name(&header.name, b"host") {
-                host = Some(value);
+                host = Some(Short::<64>::from(value));
             } else if !value.is_empty() {
                 headers.append(&header.name, value);
             }
         }
-        if let Some(host) =
-            Some(host.unwrap_or_else(|| url.host_header())).filter(|it| !it.is_empty())
+        if let host @ [_, ..] = host.as_deref().unwrap_or(&url.host_header) {
+            headers.prepend(b"Host", host);
+        }
+        if let Some(length) = body_length.filter(|_| !settings.sets_proxy_header(b"content-length"))
         {
-            headers = with_host_first(&host, &headers);
+            headers.append("Content-Length", itoa::Buffer::new().format(length));
         }
-        if let Some(length) = body_length.filter(|_| !is_configured(b"content-length")) {
-            headers.append("Content-Length", length.to_string());
+        // The client's own lines were checked as they came.
+        check_headers(&headers)?;
+        self.forward_headers(&mut headers, is_cached);
+        Ok(headers)
+    }
+
+    fn forward_headers(&self, headers: &mut Headers, is_cached: bool) {
+        let (settings, own) = (&self.block().settings, &self.request.headers);
+        if self.request.is_traced() {
+            self.note_dropped(headers, is_cached);
         }
-        let forwards = settings.relay(None).pass_request_headers != Some(Switch::Off);
-        let among = |list: &[&str], name| list.iter().any(|it| same_name(it.as_bytes(), name));
-        let mut cookies = Vec::new();
-        for (name, value) in self.request.headers.iter() {
-            let dropped_by = match () {
-                () if is_configured(name) => Some("proxy_set_header has that name"),
-                () if among(&NOT_FORWARDED, name) => {
-                    Some("only a proxy_set_header would pass it on")
-                }
-                () if !forwards => Some("proxy_pass_request_headers is off"),
-                () if is_cached && among(&NOT_FOR_A_CACHE, name) => {
-                    Some("proxy_cache wants the whole page")
-                }
-                () => None,
-            };
-            if let Some(why) = dropped_by {
-                self.note_dropped(name, &headers, why);
-                continue;
-            }
-            // HTTP/2 may split the one line that an upstream expects.
-            if self.request.version >= Version::HTTP_2 && same_name(name, b"cookie") {
-                cookies.push(value);
-            } else {
-                headers.append(name, value);
-            }
+        let goes_on = |name: &[u8]| settings.keeps_back(name, is_cached).is_none();
+        // HTTP/2 may split the one line that an upstream expects.
+        let joins_cookies = self.request.version >= Version::HTTP_2
+            && own.get("cookie").is_some()
+            && goes_on(b"cookie");
+        headers.append_those(own, |name| {
+            goes_on(name) && !(joins_cookies && same_name(name, b"cookie"))
+        });
+        if joins_cookies {
+            headers.append("cookie", own.values(b"cookie").collect::<Vec<_>>().join(&b"; "[..]));
         }
-        if !cookies.is_empty() {
-            headers.append("cookie", cookies.join(&b"; "[..]));
-        }
-        check_headers(&headers).map(|()| headers)
     }
 }

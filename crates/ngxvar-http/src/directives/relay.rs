@@ -82,8 +82,9 @@ pub(crate) fn merge(own: &mut Settings, parent: &Settings) {
 }
 
 impl Settings {
+    #[inline]
     pub(crate) fn relay(&self, protocol: Option<Protocol>) -> &Relay {
-        static UNSET: std::sync::LazyLock<Relay> = std::sync::LazyLock::new(Relay::default);
+        static UNSET: Relay = Relay::UNSET;
         self.relays.as_ref().map_or(&UNSET, |relays| &relays.0[index(protocol)])
     }
 }

@@ -1,6 +1,5 @@
 //! `rewrite`.
 
-use std::mem;
 use std::sync::Arc;
 
 use ngxvar::{Case, Escape, Flow, HandlerError, Printable, Regex, Scope, Template};
@@ -9,6 +8,7 @@ use ngxvar_conf::{Directive, Word};
 
 use super::script::{self, Action};
 use crate::config::{Loading, Outcome};
+use crate::short::Short;
 use crate::uri::{append_query, split_query, unescape_redirect};
 use crate::{Http, Request, TraceKind};
 
@@ -95,23 +95,19 @@ impl Rewrite {
         request: &mut Request,
         escape: Escape,
     ) -> Result<(), HandlerError> {
-        let mut both = mem::take(&mut request.scratch);
-        both.clear();
-        scope.render(&self.path, request, &mut both)?;
-        let path_length = both.len();
+        // The query is rendered while `$uri` is still the old one.
+        let path = Short::from(scope.render_bytes(&self.path, request)?);
         if let Some(query) = &self.query {
-            scope.render_escaped(query, request, escape, &mut both)?;
-            append_query(&mut both, b'&', if self.keeps_args { request.query() } else { b"" });
+            let mut args = Short::from(scope.render_escaped_bytes(query, request, escape)?);
+            if self.keeps_args && !request.query().is_empty() {
+                args.push(b"&");
+                args.push(request.query());
+            }
+            request.current.args = args.into();
+        } else if !self.keeps_args {
+            request.current.args.bytes.set(b"");
         }
-
-        let (current, (path, query)) = (&mut request.current, both.split_at(path_length));
-        current.uri.set(path);
-        match (&self.query, self.keeps_args) {
-            (None, true) => {}
-            (None, false) => current.args.bytes.set(b""),
-            (Some(_), _) => current.args.set(Some(query)),
-        }
-        request.scratch = both;
+        request.current.uri = path;
         request.note_statement(TraceKind::Rewrite, |it| format!("rewrite to {}", it.shown_uri()));
         Ok(())
     }

@@ -8,15 +8,15 @@ use ngxvar_conf::{Code, Diagnostic, Directive, Severity};
 
 use super::url::Url;
 use crate::config::{Context, Handler, Loading, Outcome, Switch, Text};
-use crate::exchange::Run;
-use crate::{Destination, ExchangeError, Protocol, UpstreamServer};
+use crate::exchange::{Pool, Run};
+use crate::{Destination, ExchangeError, Protocol, UpstreamId, UpstreamServer};
 
 /// A `proxy_pass`, or with a protocol one of its kin.
 pub(crate) struct Pass {
     pub(crate) protocol: Option<Protocol>,
     pub(crate) url: Template,
     /// The URL, if it has no variable.
-    pub(crate) fixed: Option<Url>,
+    pub(crate) fixed: Option<Arc<Url>>,
     /// The name of its location, which its URI replaces.
     pub(crate) location: Text,
     pub(crate) origin: Origin,
@@ -93,7 +93,7 @@ pub(super) fn load_pass(
 ) -> Result<Arc<Pass>, Diagnostic> {
     let word = &directive.expect_args(1..=1)?[0];
     let url = loading.compiler.template(word)?;
-    let fixed = url.as_constant().map(|text| Url::parse(text, protocol)).transpose();
+    let fixed = url.as_constant().map(|text| Url::parse(text, protocol).map(Arc::new)).transpose();
     let fixed =
         fixed.map_err(|why| word.error(format_args!("`{word}` is not an upstream: {why}")))?;
     loading.site.fixed_addresses.extend(fixed.iter().map(|url| url.address().to_ascii_lowercase()));
@@ -117,7 +117,7 @@ pub(crate) fn check_upstream_ports(loading: &mut Loading<'_>) {
         .filter(|block| block.handler.is_some())
         .filter_map(|block| block.pass.as_ref())
     {
-        if let Some(Url { host, port: Some(_), .. }) = &pass.fixed
+        if let Some(Url { host, port: Some(_), .. }) = pass.fixed.as_deref()
             && loading.site.upstreams.contains_key(&host.to_ascii_lowercase())
         {
             let message =
@@ -129,9 +129,9 @@ pub(crate) fn check_upstream_ports(loading: &mut Loading<'_>) {
 }
 
 impl Run<'_> {
-    pub(super) fn url(&mut self, pass: &Pass) -> Result<Url, ExchangeError> {
+    pub(super) fn url(&mut self, pass: &Pass) -> Result<Arc<Url>, ExchangeError> {
         if let Some(url) = &pass.fixed {
-            return Ok(url.clone());
+            return Ok(Arc::clone(url));
         }
         let text = self.render(&pass.url)?;
         let mut url = Url::parse(&text, pass.protocol).map_err(|why| {
@@ -143,40 +143,46 @@ impl Run<'_> {
         if url.uri.starts_with(b"?") {
             url.uri.insert(0, b'/');
         }
-        Ok(url)
+        Ok(Arc::new(url))
     }
 
     /// `None`, with an error recorded, where nginx would find no address.
     pub(super) fn destination(&mut self, url: &Url) -> Option<Destination> {
-        let name = url.host.to_ascii_lowercase();
-        let group = self.site.upstreams.get(&name).filter(|_| url.port.is_none());
-        if group.is_some_and(|servers| {
-            servers.iter().all(|server| server.parameters.iter().any(|word| word == "down"))
-        }) {
-            self.record(ExchangeError::unanswerable(format_args!(
-                "every server of {} is down",
-                Printable::new(&name)
-            )));
-            return None;
-        }
-        let is_known = group.is_some()
-            || self.site.fixed_addresses.contains(&url.address().to_ascii_lowercase());
-        if !is_known && url.needs_resolver() && self.block().settings.resolver.is_none() {
-            self.record(ExchangeError::unanswerable(format_args!(
-                "no `resolver` is defined to resolve {}",
-                Printable::new(&name)
-            )));
-            return None;
-        }
-        let alone = || [UpstreamServer { address: url.address(), parameters: Vec::new() }].into();
-        let destination = Destination::new(
-            self.state.asked,
-            group.map(|_| String::from_utf8_lossy(&name).into_owned()),
-            group.map_or_else(alone, Arc::clone),
-            url.is_tls,
-        );
+        let pool = match url.pool.get() {
+            Some(pool) => pool,
+            None => {
+                let found = self.find_pool(url).map_err(|error| self.record(error)).ok()?;
+                url.pool.get_or_init(|| Arc::new(found))
+            }
+        };
+        let destination = Destination::new(UpstreamId::new(self.state.asked), Arc::clone(pool));
         self.state.asked += 1;
         self.state.awaited = Some((destination.clone(), self.request.connection.world().now()));
         Some(destination)
+    }
+
+    fn find_pool(&self, url: &Url) -> Result<Pool, ExchangeError> {
+        let name = url.host.to_ascii_lowercase();
+        let shown = Printable::new(&name);
+        let pool = match self.site.upstreams.get(&name).filter(|_| url.port.is_none()) {
+            Some(servers) => {
+                let group = String::from_utf8_lossy(&name).into_owned();
+                Pool::new(Some(group), Arc::clone(servers), url.is_tls)
+            }
+            None if url.needs_resolver()
+                && self.block().settings.resolver.is_none()
+                && !self.site.fixed_addresses.contains(&url.address().to_ascii_lowercase()) =>
+            {
+                let why = format_args!("no `resolver` is defined to resolve {shown}");
+                return Err(ExchangeError::unanswerable(why));
+            }
+            None => {
+                let alone = UpstreamServer { address: url.address(), parameters: Vec::new() };
+                Pool::new(None, [alone].into(), url.is_tls)
+            }
+        };
+        pool.ok_or_else(|| {
+            ExchangeError::unanswerable(format_args!("every server of {shown} is down"))
+        })
     }
 }

@@ -1,6 +1,7 @@
 //! What becomes of an upstream's reply.
 
-use std::collections::HashSet;
+use std::mem;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use http::StatusCode;
@@ -10,23 +11,39 @@ use ngxvar_conf::compile::number;
 use super::Pass;
 use crate::config::{Switch, Text, items};
 use crate::exchange::{Next, Phase, Run};
-use crate::headers::is_header_name;
+use crate::headers::{is_among, is_header_name, same_name};
 use crate::uri::split_untrusted;
 use crate::{BodyPart, Destination, ExchangeError, Headers, Protocol, Reply, TraceKind};
 
-const HOP_BY_HOP: &str = "connection keep-alive transfer-encoding";
-const ACCEL: &str =
-    "x-accel-buffering x-accel-charset x-accel-expires x-accel-limit-rate x-accel-redirect";
+const HOP_BY_HOP: [&str; 3] = ["connection", "keep-alive", "transfer-encoding"];
+const ACCEL: [&str; 5] = [
+    "x-accel-buffering",
+    "x-accel-charset",
+    "x-accel-expires",
+    "x-accel-limit-rate",
+    "x-accel-redirect",
+];
 /// Of these only the first line counts, as in nginx from 1.23 on.
-const SINGLE: &str =
-    "content-type date etag expires last-modified location refresh server x-accel-redirect";
+const SINGLE: [&str; 9] = [
+    "content-type",
+    "date",
+    "etag",
+    "expires",
+    "last-modified",
+    "location",
+    "refresh",
+    "server",
+    "x-accel-redirect",
+];
 /// What an `X-Accel-Redirect` takes along.
-const KEPT_ON_REDIRECT: &str =
-    "accept-ranges cache-control content-disposition content-type expires set-cookie";
-
-fn is_among(list: &str, name: &[u8]) -> bool {
-    list.split(' ').any(|listed| name.eq_ignore_ascii_case(listed.as_bytes()))
-}
+const KEPT_ON_REDIRECT: [&str; 6] = [
+    "accept-ranges",
+    "cache-control",
+    "content-disposition",
+    "content-type",
+    "expires",
+    "set-cookie",
+];
 
 fn is_listed(list: &[Text], name: &[u8]) -> bool {
     list.iter().any(|listed| name.eq_ignore_ascii_case(listed))
@@ -34,13 +51,13 @@ fn is_listed(list: &[Text], name: &[u8]) -> bool {
 
 /// What does not reach the client unless the config passes it.
 fn is_hidden_by_default(protocol: Option<Protocol>, name: &[u8]) -> bool {
-    let own = match protocol {
-        None => "date server x-pad",
-        Some(Protocol::Grpc) => "date server",
-        Some(Protocol::FastCgi | Protocol::Scgi) => "status",
-        Some(Protocol::Uwsgi) => "",
+    let is_own = match protocol {
+        None => is_among(&["date", "server", "x-pad"], name),
+        Some(Protocol::Grpc) => is_among(&["date", "server"], name),
+        Some(Protocol::FastCgi | Protocol::Scgi) => same_name(name, b"status"),
+        Some(Protocol::Uwsgi) => false,
     };
-    is_among(own, name) || is_among(ACCEL, name)
+    is_own || is_among(&ACCEL, name)
 }
 
 /// Why a reply cannot be passed on, if it cannot.
@@ -76,6 +93,7 @@ impl Run<'_> {
             format!("upstream {} {status}", if is_failure { "fails with" } else { "answers" })
         });
 
+        // The variables read the same lines meanwhile.
         let headers = self.request.current.upstream.headers.clone();
         let ignored = items(&relay.ignored_headers);
         let heeded =
@@ -113,11 +131,12 @@ impl Run<'_> {
         if self.request.current.method == b"HEAD" {
             reply.body_length.get_or_insert(0);
         }
-        let mut seen = HashSet::new();
-        reply
-            .headers
-            .retain(|name, _| !is_among(SINGLE, name) || seen.insert(name.to_ascii_lowercase()));
-        reply.address.get_or_insert_with(|| destination.address().to_owned());
+        let mut seen = [false; SINGLE.len()];
+        reply.headers.retain(|name, _| {
+            let single = SINGLE.iter().position(|single| same_name(single.as_bytes(), name));
+            single.is_none_or(|index| !mem::replace(&mut seen[index], true))
+        });
+        reply.address.get_or_insert_with(|| Arc::clone(&destination.pool.address));
         reply.time = reply
             .time
             .or_else(|| self.request.connection.world().now().duration_since(asked_at).ok());
@@ -139,7 +158,7 @@ impl Run<'_> {
         for (name, value) in headers.iter() {
             let hidden = is_hidden_by_default(pass.protocol, name)
                 || is_listed(items(&relay.hidden_headers), name);
-            if is_among(HOP_BY_HOP, name)
+            if is_among(&HOP_BY_HOP, name)
                 || hidden && !is_listed(items(&relay.passed_headers), name)
             {
                 if self.request.is_traced() && is_listed(items(&relay.hidden_headers), name) {
@@ -186,15 +205,17 @@ impl Run<'_> {
 
     pub(super) fn copy_header(&mut self, name: &[u8], value: &[u8]) {
         let answer = &mut self.request.current.answer;
-        match &*name.to_ascii_lowercase() {
-            b"content-type" => answer.set_content_type(Some(value.to_vec())),
-            b"content-length" => answer.content_length = number(value),
-            _ => answer.headers.append(name, value),
+        if same_name(name, b"content-type") {
+            answer.set_content_type(Some(value));
+        } else if same_name(name, b"content-length") {
+            answer.content_length = number(value);
+        } else {
+            answer.headers.append(name, value);
         }
     }
 
     fn follow_upstream(&mut self, pass: &Pass, uri: &[u8], headers: &Headers) -> Next {
-        for (name, value) in headers.iter().filter(|(name, _)| is_among(KEPT_ON_REDIRECT, name)) {
+        for (name, value) in headers.iter().filter(|(name, _)| is_among(&KEPT_ON_REDIRECT, name)) {
             self.copy_with_cookie_rules(pass, name, value)?;
         }
         if uri.starts_with(b"@") {

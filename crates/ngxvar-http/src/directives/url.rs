@@ -1,19 +1,24 @@
 //! The address that `proxy_pass` or one of its kin names.
 
 use std::net::IpAddr;
+use std::sync::{Arc, OnceLock};
 
 use ngxvar_conf::compile::number;
 
 use crate::Protocol;
+use crate::exchange::Pool;
 use crate::request::split_port;
 
-#[derive(Clone)]
 pub(crate) struct Url {
     pub(crate) is_tls: bool,
     /// A name, an address, or `unix:` and a path.
     pub(super) host: Vec<u8>,
     pub(super) port: Option<u16>,
     pub(crate) uri: Vec<u8>,
+    /// `$proxy_host`.
+    pub(crate) host_header: Vec<u8>,
+    /// Found for the first request, when every `upstream` block is known.
+    pub(super) pool: OnceLock<Arc<Pool>>,
 }
 
 impl Url {
@@ -33,12 +38,7 @@ impl Url {
             if path.is_empty() || path.iter().any(u8::is_ascii_control) {
                 return Err("its socket's path is malformed");
             }
-            return Ok(Self {
-                is_tls,
-                host: [b"unix:", path].concat(),
-                port: None,
-                uri: uri.to_vec(),
-            });
+            return Ok(Self::new(is_tls, [b"unix:", path].concat(), None, uri));
         }
         let (authority, uri) =
             rest.split_at(memchr::memchr2(b'/', b'?', rest).unwrap_or(rest.len()));
@@ -48,7 +48,13 @@ impl Url {
         let port = port
             .map(|digits| number(digits).filter(|&port| port != 0).ok_or("its port is malformed"))
             .transpose()?;
-        Ok(Self { is_tls, host: host.to_vec(), port, uri: uri.to_vec() })
+        Ok(Self::new(is_tls, host.to_vec(), port, uri))
+    }
+
+    fn new(is_tls: bool, host: Vec<u8>, port: Option<u16>, uri: &[u8]) -> Self {
+        let (uri, pool) = (uri.to_vec(), OnceLock::new());
+        let url = Self { is_tls, host, port, uri, host_header: Vec::new(), pool };
+        Self { host_header: url.spell_host_header(), ..url }
     }
 
     pub(crate) fn port(&self) -> u16 {
@@ -63,8 +69,7 @@ impl Url {
         self.host.starts_with(b"unix:")
     }
 
-    /// `$proxy_host`.
-    pub(crate) fn host_header(&self) -> Vec<u8> {
+    fn spell_host_header(&self) -> Vec<u8> {
         match self.port.filter(|&port| port != self.default_port()) {
             _ if self.is_unix() => b"localhost".to_vec(),
             Some(port) => [&self.host[..], format!(":{port}").as_bytes()].concat(),

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use http::uri::Authority;
+
 /// Tells the upstream requests of one exchange apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UpstreamId(usize);
@@ -16,50 +18,63 @@ impl UpstreamId {
 #[derive(Clone, Debug)]
 pub struct Destination {
     id: UpstreamId,
-    group: Option<String>,
-    /// Never empty.
-    servers: Arc<[UpstreamServer]>,
-    is_tls: bool,
+    pub(crate) pool: Arc<Pool>,
 }
 
-impl Destination {
+/// What all requests to one URL have in common.
+#[derive(Debug)]
+pub(crate) struct Pool {
+    group: Option<String>,
+    servers: Arc<[UpstreamServer]>,
+    is_tls: bool,
+    /// That of the first server to try.
+    pub(crate) address: Arc<str>,
+    /// The same, if the `http` crate takes it.
+    pub(crate) authority: Option<Authority>,
+}
+
+impl Pool {
+    /// `None` if every server is down.
     pub(crate) fn new(
-        id: usize,
         group: Option<String>,
         servers: Arc<[UpstreamServer]>,
         is_tls: bool,
-    ) -> Self {
-        Self { id: UpstreamId(id), group, servers, is_tls }
+    ) -> Option<Self> {
+        let mut up = servers.iter().filter(|server| !server.has("down"));
+        let first = up.clone().find(|server| !server.has("backup")).or_else(|| up.next())?;
+        let (address, authority) = (first.address.as_str().into(), first.address.parse().ok());
+        Some(Self { group, servers, is_tls, address, authority })
+    }
+}
+
+impl Destination {
+    pub(crate) fn new(id: UpstreamId, pool: Arc<Pool>) -> Self {
+        Self { id, pool }
     }
 
-    /// What [`BodyPart::Upstream`] will call this request.
+    /// What [`BodyPart::Upstream`](crate::BodyPart::Upstream) will call this request.
     pub fn id(&self) -> UpstreamId {
         self.id
     }
 
     /// The address of the first server that is neither `down` nor a `backup`, if there is one.
     pub fn address(&self) -> &str {
-        let lacks = |flags: &'static [&str]| {
-            self.servers
-                .iter()
-                .find(|server| !server.parameters.iter().any(|word| flags.contains(&word.as_str())))
-        };
-        &lacks(&["down", "backup"]).or_else(|| lacks(&["down"])).unwrap_or(&self.servers[0]).address
+        &self.pool.address
     }
 
     /// The lower-case name of the `upstream` block, if the config named one.
     pub fn group(&self) -> Option<&str> {
-        self.group.as_deref()
+        self.pool.group.as_deref()
     }
 
     /// All servers, in the order written.
     pub fn servers(&self) -> &[UpstreamServer] {
-        &self.servers
+        &self.pool.servers
     }
 
     /// Whether the scheme asks for TLS.
     pub fn is_tls(&self) -> bool {
-        self.is_tls
+        self.pool.is_tls
     }
 }
 
@@ -71,4 +86,10 @@ pub struct UpstreamServer {
     pub address: String,
     /// What follows the address, such as `weight=2`.
     pub parameters: Vec<String>,
+}
+
+impl UpstreamServer {
+    fn has(&self, flag: &str) -> bool {
+        self.parameters.iter().any(|word| word == flag)
+    }
 }

@@ -12,6 +12,7 @@ mod subrequest;
 use std::sync::Arc;
 use std::{fmt, mem};
 
+pub(crate) use destination::Pool;
 pub use destination::{Destination, UpstreamId, UpstreamServer};
 pub use error::{ExchangeError, ExchangeLimit};
 use http::StatusCode;
@@ -24,6 +25,7 @@ pub use step::{BodyPart, Content, Gateway, LogLine, Protocol, Proxy, Response, S
 pub(crate) use subrequest::Subrequest;
 
 use crate::config::{BlockId, Site};
+use crate::request::UncheckedLines;
 use crate::trace::Recorder;
 use crate::{
     AccessRule, CacheUse, ClientLimits, Config, Connection, Headers, Http, LimitKey, Reply,
@@ -71,34 +73,38 @@ impl Exchange {
         connection: Connection,
         recorder: Option<Recorder>,
     ) -> Self {
-        let (mut request, lines) = Request::unparsed(head, connection);
-        let mut scope = config.engine.scope();
-        if let Some(recorder) = recorder {
-            recorder.attach(&mut scope, &mut request);
-        }
-        let site = Arc::clone(&config.site);
-        let (phase, error) = match site.listener_for(&request.connection) {
-            Some(listener) => {
-                let admitted = start::admit(&site, listener, &mut request, lines, &mut scope);
-                (start::first_phase(&admitted), admitted.err())
-            }
-            None => (
-                Phase::Over,
-                Some(ExchangeError::unanswerable("no server listens on this address")),
-            ),
+        // It is large, so it is made whole first and filled where it lies.
+        let (request, lines) = Request::unparsed(head, connection);
+        let mut exchange = Self {
+            site: Arc::clone(&config.site),
+            variables: Variables::new(config.engine.scope(), request),
+            state: State::default(),
+            is_logged: false,
         };
-        error
-            .iter()
-            .for_each(|error| request.note(TraceKind::Error, None, |_| format!("error: {error}")));
-        let state = State::new(phase, error.into_iter().collect());
-        let mut exchange =
-            Self { site, variables: Variables::new(scope, request), state, is_logged: false };
-        if matches!(phase, Phase::Start)
-            && let Some(mut run) = exchange.run()
-        {
-            run.find_real_client();
-        }
+        exchange.start(lines, recorder);
         exchange
+    }
+
+    fn start(&mut self, lines: UncheckedLines, recorder: Option<Recorder>) {
+        let (scope, request) = self.variables.parts_mut();
+        if let Some(recorder) = recorder {
+            recorder.attach(scope, request);
+        }
+        let admitted = match self.site.listener_for(&request.connection) {
+            Some(listener) => {
+                let admitted = start::admit(&self.site, listener, request, lines, scope);
+                self.state.task.phase = start::first_phase(&admitted);
+                admitted
+            }
+            None => Err(ExchangeError::unanswerable("no server listens on this address")),
+        };
+        match admitted {
+            Ok(()) => self.run().iter_mut().for_each(Run::find_real_client),
+            Err(error) => {
+                request.note(TraceKind::Error, None, |_| format!("error: {error}"));
+                self.state.errors.push(error);
+            }
+        }
     }
 
     /// Evaluates until the host is needed. An upstream request that got no reply counts as failed

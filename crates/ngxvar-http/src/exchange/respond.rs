@@ -109,10 +109,12 @@ impl Run<'_> {
         let answer = &self.request.current.answer;
         let status = StatusCode::from_u16(answer.status().unwrap_or(0))
             .unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        let length = answer.content_length.map(|length| length.to_string().into_bytes());
-        let mut headers = Headers::new();
-        for (name, value) in [("Content-Type", &answer.content_type), ("Content-Length", &length)] {
-            value.iter().for_each(|value| headers.append(name, value));
+        let mut headers = Headers::with_room_for(&answer.headers, 3);
+        if let Some(content_type) = answer.content_type.as_deref() {
+            headers.append("Content-Type", content_type);
+        }
+        if let Some(length) = answer.content_length {
+            headers.append("Content-Length", itoa::Buffer::new().format(length));
         }
         answer.locations().for_each(|location| headers.append("Location", location));
         if answer.varies_by_encoding {

@@ -104,13 +104,7 @@ pub(crate) struct State {
     pub(crate) caches: Vec<CacheUse>,
     pub(crate) limit_keys: Vec<LimitKey>,
     pub(crate) is_over_limit: bool,
-    question: Option<Step>,
-}
-
-impl State {
-    pub(super) fn new(phase: Phase, errors: Vec<ExchangeError>) -> Self {
-        Self { task: Task::new(Role::Main, phase), errors, ..Self::default() }
-    }
+    pub(crate) question: Option<Step>,
 }
 
 impl Default for Task {
@@ -129,12 +123,10 @@ pub(crate) struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub(super) fn until_host_is_needed(&mut self) -> Step {
-        loop {
+        while self.state.question.is_none() {
             self.state.task.phase = self.advance().unwrap_or_else(|error| self.fail(error));
-            if let Some(step) = self.state.question.take() {
-                return step;
-            }
         }
+        self.state.question.take().unwrap_or(Step::Close)
     }
 
     fn advance(&mut self) -> Next {
@@ -201,9 +193,13 @@ impl<'a> Run<'a> {
     }
 
     pub(crate) fn render(&mut self, template: &Template) -> Result<Vec<u8>, ExchangeError> {
-        let mut bytes = Vec::new();
-        self.scope.render(template, self.request, &mut bytes)?;
-        self.count_bytes(bytes.len()).map(|()| bytes)
+        self.render_in_place(template).map(|()| self.scope.rendered().to_vec())
+    }
+
+    /// Leaves the result [in the scope](Scope::rendered).
+    pub(crate) fn render_in_place(&mut self, template: &Template) -> Result<(), ExchangeError> {
+        let length = self.scope.render_bytes(template, self.request)?.len();
+        self.count_bytes(length)
     }
 
     /// Holds all that an exchange renders, and not only each piece, to the limit on bytes.

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use http::uri::{self, Scheme};
 use http::{Method, StatusCode, Version};
 
 use crate::{AccessRule, CacheUse, Credentials, Destination, Headers, LimitKey, UpstreamId};
@@ -90,18 +91,19 @@ impl Proxy {
     /// The `http` crate refuses the target or a header, or the server is a Unix socket. A target with
     /// `#` is refused too, because that crate would cut it there.
     pub fn to_request<B>(&self, body: B) -> Result<http::Request<B>, http::Error> {
-        let scheme = if self.destination.is_tls() { "https" } else { "http" };
+        let mut uri = uri::Parts::default();
+        uri.scheme = Some(if self.destination.is_tls() { Scheme::HTTPS } else { Scheme::HTTP });
+        uri.authority = Some(match &self.destination.pool.authority {
+            Some(authority) => authority.clone(),
+            None => self.destination.address().parse()?,
+        });
         // The crate has no error of its own for `#`, and does refuse a space.
         let target = if self.target.contains(&b'#') { b"/ " } else { &self.target[..] };
-        let uri = http::Uri::builder()
-            .scheme(scheme)
-            .authority(self.destination.address())
-            .path_and_query(target);
-        let mut request = http::Request::builder()
-            .method(&self.method)
-            .version(self.version)
-            .uri(uri.build()?)
-            .body(body)?;
+        uri.path_and_query = Some(target.try_into()?);
+        let mut request = http::Request::new(body);
+        *request.method_mut() = self.method.clone();
+        *request.uri_mut() = uri.try_into()?;
+        *request.version_mut() = self.version;
         *request.headers_mut() = self.headers.to_header_map()?;
         Ok(request)
     }
@@ -169,7 +171,8 @@ impl Response {
     /// # Errors
     /// That crate refuses a header.
     pub fn to_response<B>(&self, body: B) -> Result<http::Response<B>, http::Error> {
-        let mut response = http::Response::builder().status(self.status).body(body)?;
+        let mut response = http::Response::new(body);
+        *response.status_mut() = self.status;
         *response.headers_mut() = self.headers.to_header_map()?;
         Ok(response)
     }

@@ -1,13 +1,19 @@
 //! Header lines in the order and the case in which they came.
 
+mod typed;
+
 use std::fmt;
 
-use http::{HeaderMap, HeaderName, HeaderValue};
 use ngxvar::Printable;
 use ngxvar::scan::{Bytes, any_byte, any_of_two, is, is_between};
 use ngxvar_request::internal::trim_spaces;
+use smallvec::SmallVec;
 
-/// A list of header lines. Unlike a [`HeaderMap`] it keeps their order and case, as nginx does.
+const INLINE_LINES: usize = 4;
+const TAGGED_LINES: usize = 16;
+
+/// A list of header lines. Unlike an [`http::HeaderMap`] it keeps their order and case, as nginx
+/// does.
 ///
 /// ```
 /// let mut headers = ngxvar_http::Headers::new();
@@ -20,7 +26,9 @@ use ngxvar_request::internal::trim_spaces;
 pub struct Headers {
     /// For each line its name, and then its value.
     text: Vec<u8>,
-    lines: Vec<Line>,
+    lines: SmallVec<[Line; INLINE_LINES]>,
+    /// The [`tag`] of each of the first lines, so that one comparison finds those worth a look.
+    tags: [u8; TAGGED_LINES],
 }
 
 #[derive(Clone, Copy)]
@@ -36,13 +44,46 @@ impl Headers {
         Self::default()
     }
 
+    /// No headers, and room for so many lines and bytes.
+    #[inline]
+    pub(crate) fn with_room(lines: usize, bytes: usize) -> Self {
+        let lines =
+            if lines > INLINE_LINES { Vec::with_capacity(lines).into() } else { SmallVec::new() };
+        Self { text: Vec::with_capacity(bytes), lines, tags: [0; _] }
+    }
+
+    /// No headers, and room for those of `other` and for `more` usual lines.
+    pub(crate) fn with_room_for(other: &Self, more: usize) -> Self {
+        const USUAL_LINE: usize = 48;
+        Self::with_room(other.len() + more, other.text.len() + more * USUAL_LINE)
+    }
+
     /// Adds a line.
     #[inline]
     pub fn append(&mut self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
-        let (name, start) = (name.as_ref(), self.text.len());
+        let (name, value, start) = (name.as_ref(), value.as_ref(), self.text.len());
+        self.text.reserve(name.len() + value.len());
         self.text.extend_from_slice(name);
-        self.text.extend_from_slice(value.as_ref());
-        self.lines.push(Line { start, name_length: name.len(), end: self.text.len() });
+        self.text.extend_from_slice(value);
+        self.add(Line { start, name_length: name.len(), end: self.text.len() }, name);
+    }
+
+    #[inline]
+    fn add(&mut self, line: Line, name: &[u8]) {
+        if let Some(own) = self.tags.get_mut(self.lines.len()) {
+            *own = tag(name);
+        }
+        self.lines.push(line);
+    }
+
+    /// Adds a line before all others.
+    pub(crate) fn prepend(&mut self, name: &[u8], value: &[u8]) {
+        self.append(name, value);
+        if let Some(line) = self.lines.pop() {
+            self.lines.insert(0, line);
+        }
+        self.tags.copy_within(..TAGGED_LINES - 1, 1);
+        self.tags[0] = tag(name);
     }
 
     /// Removes every line of that name.
@@ -62,31 +103,38 @@ impl Headers {
         self.lines.iter().map(|line| line.split(&self.text))
     }
 
-    /// The lines for the `http` crate.
-    ///
-    /// # Errors
-    /// That crate refuses a name, a value, or so many lines.
-    pub fn to_header_map(&self) -> Result<HeaderMap, http::Error> {
-        let mut map = HeaderMap::new();
-        for (name, value) in self.iter() {
-            map.try_append(HeaderName::from_bytes(name)?, HeaderValue::from_bytes(value)?)?;
-        }
-        Ok(map)
-    }
-
     pub(crate) fn len(&self) -> usize {
         self.lines.len()
     }
 
     pub(crate) fn append_all(&mut self, other: &Self) {
-        other.iter().for_each(|(name, value)| self.append(name, value));
+        self.append_those(other, |_| true);
+    }
+
+    /// Adds the lines of `other` whose names are wanted. Its text is copied at one go.
+    #[inline]
+    pub(crate) fn append_those(&mut self, other: &Self, mut is_wanted: impl FnMut(&[u8]) -> bool) {
+        let shift = self.text.len();
+        self.text.extend_from_slice(&other.text);
+        for line in &other.lines {
+            let name = line.split(&other.text).0;
+            if is_wanted(name) {
+                self.add(Line { start: line.start + shift, end: line.end + shift, ..*line }, name);
+            }
+        }
     }
 
     pub(crate) fn retain(&mut self, mut keep: impl FnMut(&[u8], &[u8]) -> bool) {
+        let count = self.len();
         self.lines.retain(|line| {
             let (name, value) = line.split(&self.text);
             keep(name, value)
         });
+        if self.len() < count {
+            for (own, line) in self.tags.iter_mut().zip(&self.lines) {
+                *own = tag(line.split(&self.text).0);
+            }
+        }
     }
 
     /// Gives the first line that [`fits`] this value, and drops the others. An empty value drops all.
@@ -114,14 +162,23 @@ impl Headers {
     /// The values of every line of that name.
     #[inline(always)]
     pub(crate) fn values<'h>(&'h self, name: &[u8]) -> impl Iterator<Item = &'h [u8]> {
-        Values { text: &self.text, lines: self.lines.iter(), name }
+        let likely = is(Bytes::from_array(self.tags), tag(name)).to_bitmask();
+        Values { headers: self, name, likely, next_untagged: TAGGED_LINES }
     }
 }
 
+/// The same for equal names, and seldom for others.
+#[inline]
+fn tag(name: &[u8]) -> u8 {
+    (name.len() as u8).wrapping_mul(8) ^ name.last().map_or(0, |last| last | 0x20)
+}
+
 struct Values<'h, 'n> {
-    text: &'h [u8],
-    lines: std::slice::Iter<'h, Line>,
+    headers: &'h Headers,
     name: &'n [u8],
+    /// The lines with the name's tag, as bits.
+    likely: u32,
+    next_untagged: usize,
 }
 
 impl<'h> Iterator for Values<'h, '_> {
@@ -130,8 +187,15 @@ impl<'h> Iterator for Values<'h, '_> {
     #[inline(always)]
     fn next(&mut self) -> Option<&'h [u8]> {
         loop {
-            let line = self.lines.find(|line| line.name_length == self.name.len())?;
-            let (name, value) = line.split(self.text);
+            let index = if self.likely == 0 {
+                self.next_untagged += 1;
+                self.next_untagged - 1
+            } else {
+                let first = self.likely.trailing_zeros() as usize;
+                self.likely &= self.likely - 1;
+                first
+            };
+            let (name, value) = self.headers.lines.get(index)?.split(&self.headers.text);
             if same_name(name, self.name) {
                 return Some(value);
             }
@@ -151,6 +215,12 @@ impl Line {
 pub(crate) fn same_name(a: &[u8], b: &[u8]) -> bool {
     let lower = |bytes| bytes | is_between(bytes, b'A', b'Z') & Bytes::splat(0x20);
     a.len() == b.len() && !any_of_two(a, b, |a, b| !lower(a).simd_eq(lower(b)))
+}
+
+/// Compares without case.
+#[inline]
+pub(crate) fn is_among(names: &[&str], name: &[u8]) -> bool {
+    names.iter().any(|listed| same_name(listed.as_bytes(), name))
 }
 
 /// Compares without case. The pattern may end in `*`.
@@ -173,20 +243,6 @@ pub(crate) fn is_one_word(text: &[u8]) -> bool {
 /// Whether the text would end a header line or cut it short.
 pub(crate) fn breaks_a_line(text: &[u8]) -> bool {
     any_byte(text, |bytes| is(bytes, b'\r') | is(bytes, b'\n') | is(bytes, 0))
-}
-
-impl From<&HeaderMap> for Headers {
-    fn from(map: &HeaderMap) -> Self {
-        /// Counting the names too would take longer than now and then growing the text.
-        const USUAL_NAME: usize = 20;
-        let bytes = map.values().map(|value| USUAL_NAME + value.len()).sum();
-        let mut headers =
-            Self { text: Vec::with_capacity(bytes), lines: Vec::with_capacity(map.len()) };
-        for (name, value) in map {
-            headers.append(name, value);
-        }
-        headers
-    }
 }
 
 impl fmt::Debug for Headers {

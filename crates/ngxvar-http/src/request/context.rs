@@ -76,9 +76,11 @@ impl HttpContext for Request {
 
     fn response_lines(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
         let answer = &self.current.answer;
-        let own = [("content-type", &answer.content_type), ("location", &answer.location)];
-        let own =
-            own.into_iter().filter_map(|(name, value)| Some((name.as_bytes(), value.as_deref()?)));
+        let own = [
+            ("content-type", answer.content_type.as_deref()),
+            ("location", answer.location.as_deref()),
+        ];
+        let own = own.into_iter().filter_map(|(name, value)| Some((name.as_bytes(), value?)));
         own.chain(answer.headers.iter())
     }
 

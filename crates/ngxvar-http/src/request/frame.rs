@@ -1,11 +1,12 @@
 //! What belongs to one request or subrequest, and changes as it is evaluated.
 
 use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use ngxvar_request::UpstreamAttempt;
 
 use crate::config::{BlockId, Handler};
+use crate::directives::url::Url;
 use crate::short::Short;
 use crate::{CacheStatus, Headers};
 
@@ -41,6 +42,13 @@ impl Args {
     }
 }
 
+impl From<Short<64>> for Args {
+    #[inline]
+    fn from(bytes: Short<64>) -> Self {
+        Self { bytes, is_present: true }
+    }
+}
+
 /// How the request came to be where it is.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Route {
@@ -70,7 +78,7 @@ pub(crate) struct Answer {
     pub(crate) location: Option<Vec<u8>>,
     /// Redirects that `error_page` caught, which nginx sends beside an upstream's own.
     pub(crate) displaced_locations: Vec<Vec<u8>>,
-    pub(crate) content_type: Option<Vec<u8>>,
+    pub(crate) content_type: Option<Short<48>>,
     /// Where a charset that came with that type starts.
     pub(crate) charset_start: Option<usize>,
     pub(crate) content_length: Option<u64>,
@@ -86,14 +94,14 @@ pub(crate) struct Answer {
 
 impl Answer {
     /// Takes a type from an upstream or a header edit, in which nginx looks for a charset.
-    pub(crate) fn set_content_type(&mut self, value: Option<Vec<u8>>) {
+    pub(crate) fn set_content_type(&mut self, value: Option<&[u8]>) {
         let is_charset = |rest: &[u8]| {
             rest.trim_ascii_start().get(..8).is_some_and(|it| it.eq_ignore_ascii_case(b"charset="))
         };
-        self.charset_start = value.as_deref().and_then(|value| {
+        self.charset_start = value.and_then(|value| {
             memchr::memchr_iter(b';', value).find(|&at| is_charset(&value[at + 1..]))
         });
-        self.content_type = value;
+        self.content_type = value.map(Short::from);
     }
 
     /// The type without such a charset.
@@ -115,7 +123,7 @@ impl Answer {
 #[derive(Clone, Default)]
 pub(crate) struct Upstream {
     /// `$proxy_host` and `$proxy_port`.
-    pub(crate) proxy: Option<(Vec<u8>, u16)>,
+    pub(crate) proxy: Option<Arc<Url>>,
     pub(crate) cache_status: Option<CacheStatus>,
     pub(crate) attempts: Vec<UpstreamAttempt>,
     pub(crate) headers: Headers,

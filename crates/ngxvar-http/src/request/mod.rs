@@ -27,7 +27,6 @@ pub use reply::Reply;
 use crate::config::{Block, ServerId, Site};
 use crate::directives::limits::LimitStatuses;
 use crate::exchange::check_header;
-use crate::short::Short;
 use crate::trace::Recorder;
 use crate::{BadRequest, CacheStatus, Connection, ExchangeError, Headers};
 
@@ -78,8 +77,6 @@ pub struct Request {
     pub(crate) unread_body: Option<Vec<u8>>,
     pub(crate) site: Option<(Arc<Site>, ServerId)>,
     pub(crate) recorder: Option<Recorder>,
-    /// Where a rewrite builds its result, kept so that a reused request does not allocate.
-    pub(crate) scratch: Vec<u8>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -145,7 +142,6 @@ impl Request {
             unread_body: None,
             site: None,
             recorder: None,
-            scratch: Default::default(),
         };
         (request, lines)
     }

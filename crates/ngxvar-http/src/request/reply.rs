@@ -1,3 +1,4 @@
+use std::sync::Arc;
 use std::time::Duration;
 
 use http::StatusCode;
@@ -16,7 +17,7 @@ use crate::{CacheStatus, Headers};
 pub struct Reply {
     pub(crate) status: StatusCode,
     pub(crate) headers: Headers,
-    pub(crate) address: Option<String>,
+    pub(crate) address: Option<Arc<str>>,
     pub(crate) body_length: Option<u64>,
     pub(crate) time: Option<Duration>,
     pub(crate) cache_status: Option<CacheStatus>,
@@ -52,7 +53,7 @@ impl Reply {
     /// Sets `$upstream_addr`. In an exchange the default is the first address that was offered.
     #[must_use]
     pub fn address(mut self, address: impl Into<String>) -> Self {
-        self.address = Some(address.into());
+        self.address = Some(address.into().into());
         self
     }
 

@@ -7,7 +7,7 @@ use crate::{HttpContext, HttpHost, UpstreamAttempt};
 
 #[rustfmt::skip]
 pub(super) fn define<H: HttpHost>(table: &mut Table<'_, H>) -> Added {
-    attempts(table, "upstream_addr", |it, out| it.address.as_ref().map(|it| out.write(it)))?;
+    attempts(table, "upstream_addr", |it, out| it.address.as_deref().map(|it| out.write(it)))?;
     attempts(table, "upstream_status", |it, out| { write_number(it.status.into(), out); Some(()) })?;
     attempts(table, "upstream_response_length", |it, out| it.length.map(|it| write_number(it, out)))?;
     attempts(table, "upstream_response_time", |it, out| it.time.map(|it| time::write_seconds(it, out)))?;

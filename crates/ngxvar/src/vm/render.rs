@@ -34,12 +34,28 @@ impl<H: Host> Scope<H> {
         escape: Escape,
         out: &mut Vec<u8>,
     ) -> Result<(), Error> {
+        let bytes = self.render_escaped_bytes(template, context, escape)?;
+        out.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    /// [`render_escaped`](Self::render_escaped) into the scope's own buffer.
+    ///
+    /// # Errors
+    /// As for [`render`](Self::render).
+    #[doc(hidden)]
+    #[inline]
+    pub fn render_escaped_bytes(
+        &mut self,
+        template: &Template,
+        context: &H::Context<'_>,
+        escape: Escape,
+    ) -> Result<&[u8], Error> {
         if escape == Escape::None {
-            return self.render(template, context, out);
+            return self.render_bytes(template, context);
         }
         self.machine().render_escaped(template.code(), context, escape, OnFailure::Stop)?;
-        out.extend_from_slice(self.state.out.tail(0));
-        Ok(())
+        Ok(self.rendered())
     }
 
     /// Like [`render_escaped`](Self::render_escaped), but a value that fails is written as not
@@ -63,7 +79,7 @@ impl<H: Host> Scope<H> {
             escape,
             OnFailure::GoOn(&mut first),
         )?;
-        out.extend_from_slice(self.state.out.tail(0));
+        out.extend_from_slice(self.rendered());
         first.map_or(Ok(()), Err)
     }
 
@@ -84,7 +100,7 @@ impl<H: Host> Scope<H> {
         let on_failure = OnFailure::GoOn(&mut first);
         machine.by_value().render_escaped(template.code(), context, escape, on_failure)?;
         machine.write(b"\n")?;
-        Ok((self.state.out.tail(0), first))
+        Ok((self.rendered(), first))
     }
 
     /// Renders into the scope's own buffer, which the next call reuses.
@@ -98,7 +114,14 @@ impl<H: Host> Scope<H> {
         context: &H::Context<'_>,
     ) -> Result<&[u8], Error> {
         self.machine().render_whole(template, context)?;
-        Ok(self.state.out.tail(0))
+        Ok(self.rendered())
+    }
+
+    /// What the last call has rendered.
+    #[doc(hidden)]
+    #[inline]
+    pub fn rendered(&self) -> &[u8] {
+        self.state.out.tail(0)
     }
 
     /// Renders into a new `Vec`.

@@ -98,7 +98,17 @@ impl Run<'_> {
         }
     }
 
-    pub(crate) fn check_access(&mut self, check: Check) -> Next {
+    /// Goes through the checks until one has an answer or a question.
+    pub(crate) fn check_access(&mut self, mut check: Check) -> Next {
+        loop {
+            match self.check(check)? {
+                Phase::Access(next) if self.state.question.is_none() => check = next,
+                phase => return Ok(phase),
+            }
+        }
+    }
+
+    fn check(&mut self, check: Check) -> Next {
         Ok(match check {
             Check::Start => {
                 self.find_real_client();
