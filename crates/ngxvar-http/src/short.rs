@@ -17,8 +17,12 @@ impl<const N: usize> Short<N> {
         }
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, bytes: &[u8]) {
-        self.0.extend_from_slice(bytes);
+        match bytes {
+            [byte] => self.0.push(*byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
     }
 
     pub(crate) fn truncate(&mut self, length: usize) {

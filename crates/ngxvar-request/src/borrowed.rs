@@ -228,7 +228,7 @@ impl<D: ?Sized> HttpContext for RequestRef<'_, D> {
         self.facts.method.as_str().as_bytes()
     }
 
-    #[inline(always)]
+    #[inline]
     fn target(&self) -> Target<'_> {
         self.facts.uri.into()
     }
@@ -250,7 +250,7 @@ impl<D: ?Sized> HttpContext for RequestRef<'_, D> {
         self.facts.headers.get_all(name).into_iter().map(http::HeaderValue::as_bytes)
     }
 
-    #[inline(always)]
+    #[inline]
     fn only_value(&self, name: &HeaderName) -> Peek<'_> {
         let headers = self.facts.headers;
         if headers.len() > headers.keys_len() {

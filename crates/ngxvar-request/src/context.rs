@@ -164,8 +164,9 @@ pub trait HttpContext {
     }
 }
 
-#[inline(always)]
-pub(crate) fn only_of<'v>(mut values: impl Iterator<Item = &'v [u8]>) -> Peek<'v> {
+/// The value if there is one, and [`Peek::Ask`] if there are more.
+#[inline]
+pub fn only_of<'v>(mut values: impl Iterator<Item = &'v [u8]>) -> Peek<'v> {
     let Some(first) = values.next() else { return Peek::NotFound };
     if values.next().is_some() { Peek::Ask } else { Peek::Found(first) }
 }

@@ -85,7 +85,7 @@ pub mod internal {
     pub use crate::builtins::table::{
         Added, CACHED, LIVE, Out, SETTABLE, Table, Written, write_joined, write_number,
     };
-    pub use crate::context::Checked;
+    pub use crate::context::{Checked, only_of};
     pub use crate::environment::System;
     pub use crate::header_name::{skip_spaces, trim_spaces};
     #[cfg(feature = "tower")]

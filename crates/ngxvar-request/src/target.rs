@@ -102,7 +102,7 @@ impl<'a> Target<'a> {
 }
 
 impl<'a> From<&'a Uri> for Target<'a> {
-    #[inline(always)]
+    #[inline]
     fn from(uri: &'a Uri) -> Self {
         let authority = uri.authority().map(|authority| authority.as_str().as_bytes());
         let path_and_query = uri.path_and_query().map_or("", |rest| rest.as_str()).as_bytes();

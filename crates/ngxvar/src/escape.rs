@@ -34,12 +34,12 @@ fn hex(byte: u8) -> [u8; 2] {
     [HEX[usize::from(byte >> 4)], HEX[usize::from(byte & 15)]]
 }
 
-#[inline(always)]
+#[inline]
 fn unsafe_in_json(bytes: Bytes) -> Bytes {
     is_between(bytes, 0, 0x1f) | is(bytes, b'"') | is(bytes, b'\\')
 }
 
-#[inline(always)]
+#[inline]
 fn unsafe_in_log(bytes: Bytes) -> Bytes {
     !is_between(bytes, b' ', b'~') | is(bytes, b'"') | is(bytes, b'\\')
 }

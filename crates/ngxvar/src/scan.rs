@@ -2,31 +2,33 @@
 
 #![allow(missing_docs)]
 
+use std::num::NonZero;
+
 use wide::u8x16;
 
 /// Sixteen bytes, or as many answers to a test of them.
 pub type Bytes = u8x16;
 
-#[inline(always)]
+#[inline]
 pub fn is(bytes: Bytes, wanted: u8) -> Bytes {
     bytes.simd_eq(Bytes::splat(wanted))
 }
 
 /// Both ends are included.
-#[inline(always)]
+#[inline]
 pub fn is_between(bytes: Bytes, first: u8, last: u8) -> Bytes {
     let offsets = bytes - Bytes::splat(first);
     offsets.min(Bytes::splat(last - first)).simd_eq(offsets)
 }
 
 /// Whether any byte passes `test`.
-#[inline(always)]
+#[inline]
 pub fn any_byte(text: &[u8], test: impl Fn(Bytes) -> Bytes) -> bool {
     any_of_two(text, text, |bytes, _| test(bytes))
 }
 
 /// Whether any byte and the one after it pass `test`.
-#[inline(always)]
+#[inline]
 pub fn any_pair(text: &[u8], test: impl Fn(Bytes, Bytes) -> Bytes) -> bool {
     match (text, text) {
         ([firsts @ .., _], [_, seconds @ ..]) => any_of_two(firsts, seconds, test),
@@ -47,6 +49,27 @@ pub fn any_of_two(a: &[u8], b: &[u8], test: impl Fn(Bytes, Bytes) -> Bytes) -> b
         _ => hits(&spread(a), &spread(b)),
     };
     found.to_bitmask() != 0
+}
+
+/// Whether two texts are equal. Short ones are compared without a call.
+#[inline]
+pub fn equal(a: &[u8], b: &[u8]) -> bool {
+    a.len() == b.len() && !any_of_two(a, b, |a, b| !a.simd_eq(b))
+}
+
+/// Like `memchr`, and without a call.
+#[inline]
+pub fn find(wanted: u8, text: &[u8]) -> Option<usize> {
+    let hits = |chunk: &[u8; 16]| is(Bytes::from_array(*chunk), wanted).to_bitmask();
+    let Some(last) = text.last_chunk() else { return text.iter().position(|&byte| byte == wanted) };
+    let mut start = 0;
+    while let Some(chunk) = text[start..].first_chunk() {
+        if let found @ 1.. = hits(chunk) {
+            return Some(start + found.trailing_zeros() as usize);
+        }
+        start += chunk.len();
+    }
+    NonZero::new(hits(last)).map(|found| text.len() - last.len() + found.trailing_zeros() as usize)
 }
 
 /// One to fifteen bytes, with some of them repeated.

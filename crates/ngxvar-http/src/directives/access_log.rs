@@ -87,8 +87,11 @@ impl Run<'_> {
                 continue;
             }
             let origin = destination.origin();
-            let destination =
-                self.render_for_log(destination).unwrap_or_else(|| destination.source().to_vec());
+            let destination = destination
+                .as_constant()
+                .map(<[u8]>::to_vec)
+                .or_else(|| self.render_for_log(destination))
+                .unwrap_or_else(|| destination.source().to_vec());
             self.request.begin_statement(origin);
             let (line, failure) = format.render(self.scope, self.request);
             let line = line.strip_suffix(b"\n").unwrap_or(line).to_vec();

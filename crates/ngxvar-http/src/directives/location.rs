@@ -147,6 +147,10 @@ impl Locations {
             .copied()
     }
 
+    fn is_empty(&self) -> bool {
+        self.exact.is_empty() && self.prefixes.is_empty() && self.regexes.is_empty()
+    }
+
     pub(crate) fn regexes(&self) -> &[(Regex, BlockId)] {
         &self.regexes
     }
@@ -185,6 +189,9 @@ impl Site {
     ) -> Result<(BlockId, Fit), Error> {
         let locations = &self.block(outer).locations;
         let mut found = (outer, Fit::Provisional);
+        if locations.is_empty() {
+            return Ok(found);
+        }
         if let Some((block, fit)) = locations.by_path(path) {
             found = if fit == Fit::Provisional {
                 self.find_location(block, path, scope)?

@@ -130,24 +130,20 @@ fn check_request_line(method: &[u8], target: &[u8]) -> Result<Method, ExchangeEr
 }
 
 impl Settings {
-    /// Why a client's line of that name does not go upstream, if it does not.
-    #[inline]
-    fn keeps_back(&self, name: &[u8], is_cached: bool) -> Option<&'static str> {
-        if self.sets_proxy_header(name) {
-            Some("proxy_set_header has that name")
-        } else if is_among(&NOT_FORWARDED, name) {
-            Some("only a proxy_set_header would pass it on")
-        } else if self.relay(None).pass_request_headers == Some(Switch::Off) {
-            Some("proxy_pass_request_headers is off")
-        } else if is_cached && is_among(&NOT_FOR_A_CACHE, name) {
-            Some("proxy_cache wants the whole page")
-        } else {
-            None
-        }
+    /// The client's lines that do not go upstream, each with the reason.
+    fn kept_back(&self, is_cached: bool) -> impl Iterator<Item = (&[u8], &'static str)> + Clone {
+        let configured = items(&self.proxy_headers).iter();
+        let listed = |names: &'static [&str], why| names.iter().map(move |it| (it.as_bytes(), why));
+        (configured.map(|header| (&*header.name, "proxy_set_header has that name")))
+            .chain(listed(&NOT_FORWARDED, "only a proxy_set_header would pass it on"))
+            .chain(listed(
+                if is_cached { &NOT_FOR_A_CACHE } else { &[] },
+                "proxy_cache wants the whole page",
+            ))
     }
 
-    fn sets_proxy_header(&self, name: &[u8]) -> bool {
-        items(&self.proxy_headers).iter().any(|header| same_name(&header.name, name))
+    fn passes_request_headers(&self) -> bool {
+        self.relay(None).pass_request_headers != Some(Switch::Off)
     }
 }
 
@@ -198,10 +194,7 @@ impl Run<'_> {
         let body = settings.proxy_body.as_ref().map(|body| self.render(body)).transpose()?;
         let clients_length = self.request.content_length().filter(|_| with_body);
         let length = body.as_ref().map(|body| body.len() as u64).or(clients_length);
-        let mut headers = self.proxy_headers(&url, length, is_cached)?;
-        if version != Version::HTTP_10 && headers.get("host").is_none() {
-            headers.prepend(b"Host", &url.host_header);
-        }
+        let headers = self.proxy_headers(&url, version, length, is_cached)?;
         let cache_key = match &cache {
             Some(cache) => Some(cache.key.clone()),
             None if relay.cache_key.is_some() || relay.has_cache() => {
@@ -266,8 +259,12 @@ impl Run<'_> {
     /// Every request loses its `Host` and its framing, so those are no news.
     fn note_dropped(&self, sent: &Headers, is_cached: bool) {
         const ROUTINE: [&str; 4] = ["host", "connection", "content-length", "keep-alive"];
+        let settings = &self.block().settings;
+        let for_all =
+            (!settings.passes_request_headers()).then_some("proxy_pass_request_headers is off");
         for (name, _) in self.request.headers.iter() {
-            if let Some(why) = self.block().settings.keeps_back(name, is_cached)
+            let own = settings.kept_back(is_cached).find(|(it, _)| same_name(it, name));
+            if let Some(why) = own.map(|(_, why)| why).or(for_all)
                 && !is_among(&ROUTINE, name)
                 && sent.get(name).is_none()
             {
@@ -284,6 +281,7 @@ impl Run<'_> {
     fn proxy_headers(
         &mut self,
         url: &Url,
+        version: Version,
         body_length: Option<u64>,
         is_cached: bool,
     ) -> Result<Headers, ExchangeError> {
@@ -303,10 +301,13 @@ impl Run<'_> {
                 headers.append(&header.name, value);
             }
         }
-        if let host @ [_, ..] = host.as_deref().unwrap_or(&url.host_header) {
-            headers.prepend(b"Host", host);
+        match host.as_deref() {
+            Some([]) if version == Version::HTTP_10 => {}
+            Some([]) | None => headers.prepend(b"Host", &url.host_header),
+            Some(host) => headers.prepend(b"Host", host),
         }
-        if let Some(length) = body_length.filter(|_| !settings.sets_proxy_header(b"content-length"))
+        if let Some(length) = body_length
+            .filter(|_| !configured.iter().any(|it| same_name(&it.name, b"content-length")))
         {
             headers.append("Content-Length", itoa::Buffer::new().format(length));
         }
@@ -321,15 +322,17 @@ impl Run<'_> {
         if self.request.is_traced() {
             self.note_dropped(headers, is_cached);
         }
-        let goes_on = |name: &[u8]| settings.keeps_back(name, is_cached).is_none();
+        if !settings.passes_request_headers() {
+            return;
+        }
+        let unwanted = settings.kept_back(is_cached).map(|(name, _)| name);
+        headers.append_without(own, unwanted.clone());
         // HTTP/2 may split the one line that an upstream expects.
         let joins_cookies = self.request.version >= Version::HTTP_2
             && own.get("cookie").is_some()
-            && goes_on(b"cookie");
-        headers.append_those(own, |name| {
-            goes_on(name) && !(joins_cookies && same_name(name, b"cookie"))
-        });
+            && !unwanted.clone().any(|name| same_name(name, b"cookie"));
         if joins_cookies {
+            headers.remove("cookie");
             headers.append("cookie", own.values(b"cookie").collect::<Vec<_>>().join(&b"; "[..]));
         }
     }

@@ -11,7 +11,8 @@ use ngxvar_conf::compile::number;
 use super::Pass;
 use crate::config::{Switch, Text, items};
 use crate::exchange::{Next, Phase, Run};
-use crate::headers::{is_among, is_header_name, same_name};
+use crate::headers::{content_length, is_among, is_header_name, same_name};
+use crate::request::Known;
 use crate::uri::split_untrusted;
 use crate::{BodyPart, Destination, ExchangeError, Headers, Protocol, Reply, TraceKind};
 
@@ -61,14 +62,16 @@ fn is_hidden_by_default(protocol: Option<Protocol>, name: &[u8]) -> bool {
 }
 
 /// Why a reply cannot be passed on, if it cannot.
-fn flaw(headers: &Headers) -> Option<&'static str> {
+fn flaw(Reply { headers, known, .. }: &Reply) -> Option<&'static str> {
     let (mut lengths, mut codings) =
         (headers.values(b"content-length"), headers.values(b"transfer-encoding"));
     match (lengths.next(), codings.next()) {
-        _ if headers.iter().any(|(name, _)| !is_header_name(name)) => Some("a malformed header"),
+        _ if *known == Known::Nothing && headers.iter().any(|(name, _)| !is_header_name(name)) => {
+            Some("a malformed header")
+        }
         (Some(_), Some(_)) => Some("both Content-Length and Transfer-Encoding"),
         _ if lengths.next().or(codings.next()).is_some() => Some("more than one length"),
-        (Some(length), _) if number::<i64>(length.trim_ascii()).is_none() => {
+        (Some(length), _) if content_length(length.trim_ascii()).is_none() => {
             Some("a Content-Length that is no number")
         }
         (_, Some(coding)) if !coding.trim_ascii().eq_ignore_ascii_case(b"chunked") => {
@@ -76,6 +79,14 @@ fn flaw(headers: &Headers) -> Option<&'static str> {
         }
         _ => None,
     }
+}
+
+fn drop_repeats(headers: &mut Headers) {
+    let mut seen = [false; SINGLE.len()];
+    headers.retain(|name, _| {
+        let single = SINGLE.iter().position(|single| same_name(single.as_bytes(), name));
+        single.is_none_or(|index| !mem::replace(&mut seen[index], true))
+    });
 }
 
 impl Run<'_> {
@@ -124,18 +135,16 @@ impl Run<'_> {
     fn completed_reply(&mut self, destination: &Destination, asked_at: SystemTime) -> Reply {
         let mut reply =
             self.state.reply.take().unwrap_or_else(|| Reply::failure(StatusCode::BAD_GATEWAY));
-        if let Some(flaw) = flaw(&reply.headers) {
+        if let Some(flaw) = flaw(&reply) {
             self.record(ExchangeError::unanswerable(format_args!("the upstream sent {flaw}")));
             reply = Reply::failure(StatusCode::BAD_GATEWAY);
         }
         if self.request.current.method == b"HEAD" {
             reply.body_length.get_or_insert(0);
         }
-        let mut seen = [false; SINGLE.len()];
-        reply.headers.retain(|name, _| {
-            let single = SINGLE.iter().position(|single| same_name(single.as_bytes(), name));
-            single.is_none_or(|index| !mem::replace(&mut seen[index], true))
-        });
+        if reply.known != Known::GrammarAndNoRepeats {
+            drop_repeats(&mut reply.headers);
+        }
         reply.address.get_or_insert_with(|| Arc::clone(&destination.pool.address));
         reply.time = reply
             .time
@@ -208,7 +217,7 @@ impl Run<'_> {
         if same_name(name, b"content-type") {
             answer.set_content_type(Some(value));
         } else if same_name(name, b"content-length") {
-            answer.content_length = number(value);
+            answer.content_length = content_length(value);
         } else {
             answer.headers.append(name, value);
         }

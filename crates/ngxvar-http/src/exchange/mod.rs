@@ -110,7 +110,10 @@ impl Exchange {
     /// Evaluates until the host is needed. An upstream request that got no reply counts as failed
     /// with 502. After the answer, every step is [`Step::Close`].
     pub fn step(&mut self) -> Step {
-        self.run().map_or(Step::Close, |mut run| run.until_host_is_needed())
+        if let Some(mut run) = self.run() {
+            run.until_host_is_needed();
+        }
+        self.state.question.take().unwrap_or(Step::Close)
     }
 
     /// Answers a [`Step::Proxy`], a [`Step::Gateway`] or a [`Step::Content`]. At any other time it
@@ -234,6 +237,7 @@ impl Exchange {
         let (scope, request): (&mut Scope<Http>, _) = self.variables.parts_mut();
         // The host may have put another request in, whose indices mean nothing here.
         let server = request.site.as_ref().filter(|(site, _)| Arc::ptr_eq(site, &self.site))?.1;
+        let server = &self.site.servers[server.0];
         Some(Run { site: &self.site, server, scope, request, state: &mut self.state })
     }
 }

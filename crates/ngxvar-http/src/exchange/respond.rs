@@ -15,9 +15,13 @@ pub(crate) fn is_redirect(status: u16) -> bool {
 }
 
 pub(crate) fn check_headers(headers: &Headers) -> Result<(), ExchangeError> {
+    if !headers.may_break_a_line() {
+        return Ok(());
+    }
     headers.iter().try_for_each(|(name, value)| check_header(name, value))
 }
 
+#[inline]
 pub(crate) fn check_header(name: &[u8], value: &[u8]) -> Result<(), ExchangeError> {
     if breaks_a_line(name) || breaks_a_line(value) {
         return Err(ExchangeError::unsafe_text(format_args!(

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use http::StatusCode;
 use ngxvar::{Limit, Origin, Printable, Scope, Template};
 
-use crate::config::{Block, BlockId, Handler, Server, ServerId, Site};
+use crate::config::{Block, BlockId, Handler, Server, Site};
 use crate::directives::access::Check;
 use crate::directives::access::guard::{Script, Stage};
 use crate::request::Answer;
@@ -115,18 +115,17 @@ impl Default for Task {
 
 pub(crate) struct Run<'a> {
     pub(crate) site: &'a Site,
-    pub(super) server: ServerId,
+    pub(super) server: &'a Server,
     pub(crate) scope: &'a mut Scope<Http>,
     pub(crate) request: &'a mut Request,
     pub(crate) state: &'a mut State,
 }
 
 impl<'a> Run<'a> {
-    pub(super) fn until_host_is_needed(&mut self) -> Step {
+    pub(super) fn until_host_is_needed(&mut self) {
         while self.state.question.is_none() {
             self.state.task.phase = self.advance().unwrap_or_else(|error| self.fail(error));
         }
-        self.state.question.take().unwrap_or(Step::Close)
     }
 
     fn advance(&mut self) -> Next {
@@ -160,6 +159,7 @@ impl<'a> Run<'a> {
     }
 
     /// Pauses for the host, to go on at `then`.
+    #[inline]
     pub(crate) fn ask(&mut self, step: Step, then: Phase) -> Phase {
         self.state.question = Some(step);
         then
@@ -217,11 +217,11 @@ impl<'a> Run<'a> {
     }
 
     pub(crate) fn server(&self) -> &'a Server {
-        &self.site.servers[self.server.0]
+        self.server
     }
 
     pub(crate) fn block_id(&self) -> BlockId {
-        self.request.current.route.block.unwrap_or(self.server().block)
+        self.request.current.route.block.unwrap_or(self.server.block)
     }
 
     pub(crate) fn block(&self) -> &'a Block {

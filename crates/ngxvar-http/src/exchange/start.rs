@@ -80,7 +80,7 @@ fn note_dropped(request: &Request, odd_names: &[Vec<u8>]) {
 
 /// What a server refuses although the variables could be read.
 fn check_for_server(request: &Request) -> Result<(), BadRequest> {
-    if request.version > Version::HTTP_10 && request.headers.get("host").is_none() {
+    if request.version > Version::HTTP_10 && !request.has_host_header() {
         return Err(BadRequest::new("there is no Host header"));
     }
     if request.current.method == b"TRACE" {

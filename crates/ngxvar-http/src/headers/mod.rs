@@ -4,11 +4,12 @@ mod typed;
 
 use std::fmt;
 
-use ngxvar::Printable;
 use ngxvar::scan::{Bytes, any_byte, any_of_two, is, is_between};
-use ngxvar_request::internal::trim_spaces;
+use ngxvar::{Peek, Printable};
+use ngxvar_request::internal::{only_of, trim_spaces};
 use smallvec::SmallVec;
 
+const USUAL_LINE: usize = 48;
 const INLINE_LINES: usize = 4;
 const TAGGED_LINES: usize = 16;
 
@@ -54,7 +55,6 @@ impl Headers {
 
     /// No headers, and room for those of `other` and for `more` usual lines.
     pub(crate) fn with_room_for(other: &Self, more: usize) -> Self {
-        const USUAL_LINE: usize = 48;
         Self::with_room(other.len() + more, other.text.len() + more * USUAL_LINE)
     }
 
@@ -62,16 +62,18 @@ impl Headers {
     #[inline]
     pub fn append(&mut self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
         let (name, value, start) = (name.as_ref(), value.as_ref(), self.text.len());
-        self.text.reserve(name.len() + value.len());
+        if self.text.capacity() == 0 {
+            self.text = Vec::with_capacity(USUAL_LINE * INLINE_LINES);
+        }
         self.text.extend_from_slice(name);
         self.text.extend_from_slice(value);
-        self.add(Line { start, name_length: name.len(), end: self.text.len() }, name);
+        self.add(Line { start, name_length: name.len(), end: self.text.len() }, tag(name));
     }
 
     #[inline]
-    fn add(&mut self, line: Line, name: &[u8]) {
+    fn add(&mut self, line: Line, tag: u8) {
         if let Some(own) = self.tags.get_mut(self.lines.len()) {
-            *own = tag(name);
+            *own = tag;
         }
         self.lines.push(line);
     }
@@ -92,7 +94,7 @@ impl Headers {
     }
 
     /// The value of the first line of that name.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, name: impl AsRef<[u8]>) -> Option<&[u8]> {
         self.values(name.as_ref()).next()
     }
@@ -108,20 +110,35 @@ impl Headers {
     }
 
     pub(crate) fn append_all(&mut self, other: &Self) {
-        self.append_those(other, |_| true);
+        self.append_without(other, [].into_iter());
     }
 
-    /// Adds the lines of `other` whose names are wanted. Its text is copied at one go.
+    /// Adds the lines of `other` that have none of those names. Its text is copied at one go.
     #[inline]
-    pub(crate) fn append_those(&mut self, other: &Self, mut is_wanted: impl FnMut(&[u8]) -> bool) {
+    pub(crate) fn append_without<'n>(
+        &mut self,
+        other: &Self,
+        unwanted: impl Iterator<Item = &'n [u8]> + Clone,
+    ) {
+        let mut suspects = 0;
+        unwanted.clone().for_each(|name| suspects |= other.likely(name));
         let shift = self.text.len();
         self.text.extend_from_slice(&other.text);
-        for line in &other.lines {
-            let name = line.split(&other.text).0;
-            if is_wanted(name) {
-                self.add(Line { start: line.start + shift, end: line.end + shift, ..*line }, name);
-            }
+        for (index, line) in other.lines.iter().enumerate() {
+            let tag = match other.tags.get(index) {
+                Some(&tag) if suspects >> index & 1 == 0 => tag,
+                _ => match line.split(&other.text).0 {
+                    name if unwanted.clone().any(|it| same_name(it, name)) => continue,
+                    name => tag(name),
+                },
+            };
+            self.add(Line { start: line.start + shift, end: line.end + shift, ..*line }, tag);
         }
+    }
+
+    /// `false` rules out CR, LF and NUL in all lines at once.
+    pub(crate) fn may_break_a_line(&self) -> bool {
+        breaks_a_line(&self.text)
     }
 
     pub(crate) fn retain(&mut self, mut keep: impl FnMut(&[u8], &[u8]) -> bool) {
@@ -162,8 +179,31 @@ impl Headers {
     /// The values of every line of that name.
     #[inline(always)]
     pub(crate) fn values<'h>(&'h self, name: &[u8]) -> impl Iterator<Item = &'h [u8]> {
-        let likely = is(Bytes::from_array(self.tags), tag(name)).to_bitmask();
-        Values { headers: self, name, likely, next_untagged: TAGGED_LINES }
+        Values { headers: self, name, likely: self.likely(name), next_untagged: TAGGED_LINES }
+    }
+
+    /// The value of the only line of that name, or [`Peek::Ask`] if there are more.
+    #[inline(always)]
+    pub(crate) fn only_value(&self, name: &[u8]) -> Peek<'_> {
+        let likely = self.likely(name);
+        if likely & likely.wrapping_sub(1) != 0 || self.len() > TAGGED_LINES {
+            return self.only_among_many(name);
+        }
+        match self.lines.get(likely.trailing_zeros() as usize).map(|line| line.split(&self.text)) {
+            Some((own, value)) if same_name(own, name) => Peek::Found(value),
+            _ => Peek::NotFound,
+        }
+    }
+
+    #[inline(never)]
+    fn only_among_many(&self, name: &[u8]) -> Peek<'_> {
+        only_of(self.values(name))
+    }
+
+    /// The lines with the name's tag, as bits.
+    #[inline]
+    fn likely(&self, name: &[u8]) -> u32 {
+        is(Bytes::from_array(self.tags), tag(name)).to_bitmask()
     }
 }
 
@@ -176,7 +216,6 @@ fn tag(name: &[u8]) -> u8 {
 struct Values<'h, 'n> {
     headers: &'h Headers,
     name: &'n [u8],
-    /// The lines with the name's tag, as bits.
     likely: u32,
     next_untagged: usize,
 }
@@ -184,8 +223,17 @@ struct Values<'h, 'n> {
 impl<'h> Iterator for Values<'h, '_> {
     type Item = &'h [u8];
 
+    /// Most names that are asked for are not there, which takes no call to find out.
     #[inline(always)]
     fn next(&mut self) -> Option<&'h [u8]> {
+        let is_over = self.likely == 0 && self.next_untagged >= self.headers.len();
+        if is_over { None } else { self.search() }
+    }
+}
+
+impl<'h> Values<'h, '_> {
+    #[inline(never)]
+    fn search(&mut self) -> Option<&'h [u8]> {
         loop {
             let index = if self.likely == 0 {
                 self.next_untagged += 1;
@@ -204,7 +252,7 @@ impl<'h> Iterator for Values<'h, '_> {
 }
 
 impl Line {
-    #[inline]
+    #[inline(always)]
     fn split(self, text: &[u8]) -> (&[u8], &[u8]) {
         text[self.start..self.end].split_at(self.name_length)
     }
@@ -229,6 +277,15 @@ pub(crate) fn fits(pattern: &[u8], name: &[u8]) -> bool {
         Some(start) => name.get(..start.len()).is_some_and(|own| same_name(own, start)),
         None => same_name(pattern, name),
     }
+}
+
+/// Digits that fit nginx's signed length.
+pub(crate) fn content_length(digits: &[u8]) -> Option<u64> {
+    let push = |length: i64, byte: &u8| {
+        let digit = byte.is_ascii_digit().then(|| i64::from(byte - b'0'))?;
+        length.checked_mul(10)?.checked_add(digit)
+    };
+    digits.iter().try_fold(0, push).filter(|_| !digits.is_empty()).map(i64::unsigned_abs)
 }
 
 pub(crate) fn is_header_name(name: &[u8]) -> bool {

@@ -3,7 +3,7 @@
 use std::time::SystemTime;
 
 use http::{HeaderName, Version};
-use ngxvar::HandlerError;
+use ngxvar::{HandlerError, Peek};
 use ngxvar_request::internal::{Checked, Client};
 use ngxvar_request::{HeaderNames, HttpContext, Target, UpstreamAttempt};
 
@@ -38,6 +38,11 @@ impl HttpContext for Request {
     #[inline]
     fn header_values<'c>(&'c self, name: &HeaderName) -> impl Iterator<Item = &'c [u8]> {
         self.headers.values(name.as_ref())
+    }
+
+    #[inline(always)]
+    fn only_value(&self, name: &HeaderName) -> Peek<'_> {
+        self.headers.only_value(name.as_ref())
     }
 
     /// The lines that are not to be seen were dropped when the head was checked.
@@ -125,7 +130,7 @@ impl HttpContext for Request {
         given.map(|(_, value)| &**value).or_else(|| evaluated().map(str::as_bytes))
     }
 
-    #[inline(always)]
+    #[inline]
     fn checked(&self, part: Checked) -> Option<&[u8]> {
         match part {
             Checked::Line => Some(&self.line),

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use ngxvar_request::UpstreamAttempt;
+use smallvec::SmallVec;
 
 use crate::config::{BlockId, Handler};
 use crate::directives::url::Url;
@@ -125,6 +126,6 @@ pub(crate) struct Upstream {
     /// `$proxy_host` and `$proxy_port`.
     pub(crate) proxy: Option<Arc<Url>>,
     pub(crate) cache_status: Option<CacheStatus>,
-    pub(crate) attempts: Vec<UpstreamAttempt>,
+    pub(crate) attempts: SmallVec<[UpstreamAttempt; 1]>,
     pub(crate) headers: Headers,
 }

@@ -32,12 +32,19 @@ pub(crate) struct UncheckedLines {
 
 /// What need not be checked again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Known {
+pub(crate) enum Known {
     Nothing,
     /// The `http` crate has held the head to HTTP's grammar.
     Grammar,
     /// Besides, no name is repeated.
     GrammarAndNoRepeats,
+}
+
+impl Known {
+    /// For lines that are those of `map`, and perhaps more.
+    pub(super) fn of(headers: &Headers, map: &HeaderMap) -> Self {
+        if headers.len() > map.keys_len() { Self::Grammar } else { Self::GrammarAndNoRepeats }
+    }
 }
 
 impl RequestHead {
@@ -100,8 +107,7 @@ impl RequestHead {
         }
         let mut length = 0;
         target.spell(version, |piece| length += piece.len());
-        let repeats = headers.len() > map.keys_len();
-        let known = if repeats { Known::Grammar } else { Known::GrammarAndNoRepeats };
+        let known = Known::of(&headers, map);
         let lines = UncheckedLines { headers, known };
         let mut head = Self::of(method.as_str().as_bytes(), length, version, lines);
         target.spell(version, |piece| head.line.extend_from_slice(piece));

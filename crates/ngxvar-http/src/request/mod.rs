@@ -14,10 +14,9 @@ use std::time::SystemTime;
 
 pub(crate) use frame::{Answer, Frame, Route};
 pub use head::RequestHead;
-pub(crate) use head::UncheckedLines;
+pub(crate) use head::{Known, UncheckedLines};
 use http::{HeaderMap, StatusCode, Version};
 use ngxvar::Printable;
-use ngxvar_conf::compile::number;
 pub(crate) use ngxvar_request::internal::split_port;
 use ngxvar_request::internal::{Authority, protocol, split_query};
 use ngxvar_request::{HeaderNames, Slashes, UpstreamAttempt};
@@ -27,6 +26,7 @@ pub use reply::Reply;
 use crate::config::{Block, ServerId, Site};
 use crate::directives::limits::LimitStatuses;
 use crate::exchange::check_header;
+use crate::headers::content_length;
 use crate::trace::Recorder;
 use crate::{BadRequest, CacheStatus, Connection, ExchangeError, Headers};
 
@@ -264,7 +264,7 @@ impl Request {
     pub fn set_upstream(&mut self, reply: impl Into<Reply>) {
         let Reply { status, headers, address, body_length, time, cache_status, .. } = reply.into();
         let headers = headers.trimmed();
-        let length = body_length.or_else(|| number(headers.get("content-length")?));
+        let length = body_length.or_else(|| content_length(headers.get("content-length")?));
         let mut attempt = UpstreamAttempt::new(status.as_u16());
         attempt = address.into_iter().fold(attempt, UpstreamAttempt::address);
         attempt = length.into_iter().fold(attempt, UpstreamAttempt::body_length);
@@ -314,6 +314,10 @@ impl Request {
         Some(if uri.is_empty() { b"/" } else { uri })
     }
 
+    pub(crate) fn has_host_header(&self) -> bool {
+        self.authority.is_some() && !self.has_absolute_target || self.headers.get("host").is_some()
+    }
+
     pub(crate) fn client_method(&self) -> &[u8] {
         &self.line[..self.target.start - 1]
     }
@@ -334,7 +338,7 @@ impl Request {
     }
 
     pub(crate) fn content_length(&self) -> Option<u64> {
-        number(self.headers.get("content-length")?)
+        content_length(self.headers.get("content-length")?)
     }
 
     pub(crate) fn block(&self) -> Option<&Block> {

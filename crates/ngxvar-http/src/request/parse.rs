@@ -1,7 +1,6 @@
 //! Checks a request's head as nginx does, and fills in what the variables read.
 
 use http::StatusCode;
-use ngxvar_conf::compile::number;
 
 use ngxvar_request::internal::{Authority, is_normal, normalise, split_query};
 use ngxvar_request::{HeaderNames, Slashes};
@@ -9,7 +8,7 @@ use ngxvar_request::{HeaderNames, Slashes};
 use super::head::Known;
 use super::{Request, UncheckedLines};
 use crate::BadRequest;
-use crate::headers::{breaks_a_line, is_header_name, is_one_word, same_name};
+use crate::headers::{breaks_a_line, content_length, is_header_name, is_one_word, same_name};
 use crate::short::Short;
 
 const UNIQUE_HEADERS: [&str; 12] = [
@@ -132,7 +131,7 @@ impl Request {
 
     fn check_framing(&self) -> Result<(), BadRequest> {
         match (self.headers.get("content-length"), self.headers.get("transfer-encoding")) {
-            (Some(length), _) if number::<i64>(length).is_none() => {
+            (Some(length), _) if content_length(length).is_none() => {
                 Err(BadRequest::new("Content-Length is not a number"))
             }
             (_, Some(coding)) if !coding.eq_ignore_ascii_case(b"chunked") => {

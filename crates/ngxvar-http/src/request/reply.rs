@@ -1,8 +1,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::StatusCode;
+use http::{HeaderMap, StatusCode};
 
+use super::Known;
 use crate::{CacheStatus, Headers};
 
 /// What an upstream answered, without its body. It feeds the `$upstream_` variables.
@@ -17,6 +18,7 @@ use crate::{CacheStatus, Headers};
 pub struct Reply {
     pub(crate) status: StatusCode,
     pub(crate) headers: Headers,
+    pub(crate) known: Known,
     pub(crate) address: Option<Arc<str>>,
     pub(crate) body_length: Option<u64>,
     pub(crate) time: Option<Duration>,
@@ -30,12 +32,19 @@ impl Reply {
         Self {
             status,
             headers: Headers::new(),
+            known: Known::Nothing,
             address: None,
             body_length: None,
             time: None,
             cache_status: None,
             is_failure: false,
         }
+    }
+
+    #[inline]
+    fn of_typed(status: StatusCode, map: &HeaderMap) -> Self {
+        let headers = Headers::from(map);
+        Self { known: Known::of(&headers, map), headers, ..Self::new(status) }
     }
 
     /// No answer came. `status` is 502 or 504 as a rule, and `error_page` applies to it.
@@ -47,6 +56,7 @@ impl Reply {
     #[must_use]
     pub fn header(mut self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Self {
         self.headers.append(name, value);
+        self.known = Known::Nothing;
         self
     }
 
@@ -82,12 +92,12 @@ impl Reply {
 
 impl From<&http::response::Parts> for Reply {
     fn from(parts: &http::response::Parts) -> Self {
-        Self { headers: (&parts.headers).into(), ..Self::new(parts.status) }
+        Self::of_typed(parts.status, &parts.headers)
     }
 }
 
 impl<B> From<&http::Response<B>> for Reply {
     fn from(response: &http::Response<B>) -> Self {
-        Self { headers: response.headers().into(), ..Self::new(response.status()) }
+        Self::of_typed(response.status(), response.headers())
     }
 }

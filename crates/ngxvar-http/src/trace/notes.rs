@@ -20,6 +20,7 @@ impl Request {
     }
 
     /// Adds to the step before it.
+    #[inline]
     pub(crate) fn note_reason(&self, origin: Option<Origin>, text: impl FnOnce() -> String) {
         if let Some(recorder) = &self.recorder {
             recorder.lock().add_reason(origin, text());
@@ -44,13 +45,17 @@ impl Request {
     /// Lets a long run of steps like the last be counted as so many of `what`.
     #[inline]
     pub(crate) fn note_countable(&self, what: &'static str) {
-        self.recorder.iter().for_each(|recorder| recorder.lock().make_countable(what));
+        if let Some(recorder) = &self.recorder {
+            recorder.lock().make_countable(what);
+        }
     }
 
     /// Closes what a script has left open.
     #[inline]
     pub(crate) fn end_script(&self) {
-        self.recorder.iter().for_each(|recorder| recorder.lock().drop_statement());
+        if let Some(recorder) = &self.recorder {
+            recorder.lock().drop_statement();
+        }
     }
 
     #[inline]
@@ -60,7 +65,9 @@ impl Request {
 
     #[inline]
     pub(crate) fn begin_statement(&self, origin: Option<Origin>) {
-        self.recorder.iter().for_each(|recorder| recorder.lock().begin_statement(origin));
+        if let Some(recorder) = &self.recorder {
+            recorder.lock().begin_statement(origin);
+        }
     }
 
     /// Says what the running statement came to.
@@ -92,8 +99,11 @@ impl Request {
     }
 
     /// Names the current request or subrequest by the path that it has now.
+    #[inline]
     pub(crate) fn note_path(&self) {
-        self.recorder.iter().for_each(|recorder| recorder.lock().name_request(self.path()));
+        if let Some(recorder) = &self.recorder {
+            recorder.lock().name_request(self.path());
+        }
     }
 
     pub(crate) fn shown_uri(&self) -> String {

@@ -104,7 +104,7 @@ pub fn define_uncached_address<H: HttpHost>(table: &mut Table<'_, H>, name: &str
     table.fallible(name, LIVE | Flags::NO_HASH, |request, out| write_address(request.client(), out))
 }
 
-#[inline(always)]
+#[inline]
 fn peek_address(client: Option<Client>, room: &mut Scratch) -> Peek<'_> {
     match client {
         Some(Client::Tcp(SocketAddr::V4(address))) => Peek::Found(spell_v4(*address.ip(), room)),

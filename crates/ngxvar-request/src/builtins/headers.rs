@@ -59,7 +59,7 @@ fn only_value<'r>(request: &'r (impl HttpContext + ?Sized), name: &HeaderName) -
     }
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) fn values<'r>(
     request: &'r (impl HttpContext + ?Sized),
     name: &HeaderName,
@@ -103,7 +103,7 @@ fn cookie<'r>(request: &'r (impl HttpContext + ?Sized), name: &[u8]) -> Option<&
     values(request, &COOKIE).find_map(|line| pairs::cookie(line, name))
 }
 
-#[inline(always)]
+#[inline]
 fn peek_remote_user(request: &(impl HttpContext + ?Sized)) -> Peek<'_> {
     if let Peek::NotFound = request.only_value(&AUTHORIZATION) { Peek::NotFound } else { Peek::Ask }
 }

@@ -1,24 +1,11 @@
 //! Finds an argument in a query and a cookie in a header. Names compare without case.
 
+use ngxvar::scan::find;
+
 use crate::header_name::skip_spaces;
 
-/// Like `memchr`, a word at a time and without a call, because pairs are short.
-#[inline(always)]
-fn find(wanted: u8, text: &[u8]) -> Option<usize> {
-    const ONES: u64 = u64::MAX / 255;
-    let (words, rest) = text.as_chunks();
-    for (index, word) in words.iter().enumerate() {
-        let differences = u64::from_le_bytes(*word) ^ (ONES * u64::from(wanted));
-        let zeros = differences.wrapping_sub(ONES) & !differences & ONES << 7;
-        if zeros != 0 {
-            return Some(index * 8 + zeros.trailing_zeros() as usize / 8);
-        }
-    }
-    rest.iter().position(|&byte| byte == wanted).map(|index| words.len() * 8 + index)
-}
-
 /// What follows `name`, which is in lower case, at the start of `text`.
-#[inline(always)]
+#[inline]
 fn after_name<'t>(text: &'t [u8], name: &[u8]) -> Option<&'t [u8]> {
     let (start, rest) = text.split_at_checked(name.len())?;
     for (&have, &want) in start.iter().zip(name) {
@@ -29,25 +16,27 @@ fn after_name<'t>(text: &'t [u8], name: &[u8]) -> Option<&'t [u8]> {
     Some(rest)
 }
 
-#[inline(always)]
+#[inline]
 fn until(separator: u8, text: &[u8]) -> &[u8] {
     find(separator, text).map_or(text, |end| &text[..end])
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) fn argument<'q>(mut query: &'q [u8], name: &[u8]) -> Option<&'q [u8]> {
     if name.is_empty() {
         return None;
     }
     loop {
-        if let Some([b'=', value @ ..]) = after_name(query, name) {
+        if let Some([b'=', value @ ..]) = query.get(name.len()..)
+            && after_name(query, name).is_some()
+        {
             return Some(until(b'&', value));
         }
         query = query.get(find(b'&', query)? + 1..)?;
     }
 }
 
-#[inline(always)]
+#[inline]
 pub(super) fn cookie<'l>(mut line: &'l [u8], name: &[u8]) -> Option<&'l [u8]> {
     loop {
         match after_name(line, name).map(skip_spaces) {

@@ -100,7 +100,7 @@ impl<H: Host> Table<'_, H> {
     }
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) fn write_found<H: Host>(value: Option<&[u8]>, out: Out<'_, '_, H>) {
     if let Some(value) = value {
         out.write(value);
@@ -120,7 +120,7 @@ pub(crate) fn write_port<H: Host>(port: Option<u16>, out: Out<'_, '_, H>) {
 }
 
 /// The lines of one header as one value.
-#[inline(always)]
+#[inline]
 pub fn write_joined<'v, H: Host>(
     mut values: impl Iterator<Item = &'v [u8]>,
     separator: &[u8],
@@ -140,7 +140,7 @@ fn write_another<H: Host>(separator: &[u8], value: &[u8], out: Out<'_, '_, H>) {
 }
 
 /// A value that is at hand, or else a call for the handler.
-#[inline(always)]
+#[inline]
 pub(crate) fn or_ask(value: Option<&[u8]>) -> Peek<'_> {
     value.map_or(Peek::Ask, Peek::Found)
 }

@@ -43,7 +43,7 @@ fn query(request: &(impl HttpContext + ?Sized)) -> &[u8] {
     request.query().unwrap_or_default()
 }
 
-#[inline(always)]
+#[inline]
 pub(super) fn spell_line(request: &(impl HttpContext + ?Sized), mut write: impl FnMut(&[u8])) {
     write(request.method());
     write(b" ");

@@ -131,7 +131,7 @@ impl Observed {
         start..start + bytes.len()
     }
 
-    #[inline(always)]
+    #[inline]
     fn get(&self, range: &Range<usize>) -> &[u8] {
         &self.bytes.as_slice()[range.clone()]
     }

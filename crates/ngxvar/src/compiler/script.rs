@@ -14,6 +14,7 @@ pub type Combine = fn(&[u8], &[u8], &mut Vec<u8>) -> Result<(), &'static str>;
 
 /// What a step pushes for the next test or assignment.
 #[derive(Clone)]
+#[repr(u8)]
 pub(crate) enum Operand {
     Value(Template),
     ComplexValue(Template),
@@ -37,6 +38,8 @@ pub(crate) enum Test<H: Host> {
     Host(Arc<str>, Arc<TestFn<H>>),
 }
 
+/// A tag of its own is cheaper to read than one that hides in a field.
+#[repr(u8)]
 pub(crate) enum Step<H: Host> {
     Push(Operand),
     /// Into the slot or through the set handler, whichever the built engine has.

@@ -1,8 +1,8 @@
 use std::fmt;
 
+use super::name_table::has_upper_case;
 use super::{NameTable, store};
 use crate::registry::Getter;
-use crate::scan::{any_byte, is_between};
 use crate::span::Span;
 use crate::vm::{Machine, Subject};
 use crate::{
@@ -37,76 +37,84 @@ pub(crate) struct Map {
 }
 
 impl Map {
+    /// Returns the value too, if it is plain text.
     #[inline]
     pub(crate) fn append<H: Host>(
         &self,
         mut machine: Machine<'_, H>,
         context: &H::Context<'_>,
-    ) -> Result<(), Error> {
+    ) -> Result<Option<&[u8]>, Error> {
         let start = machine.state.out.len();
-        machine.render_nested(self.source.code(), context)?;
-        let out = &mut machine.state.out;
-        if self.hostnames && out.tail(start).ends_with(b".") {
-            out.truncate(out.len() - 1);
-        }
-        let (entry, choice) = self.choose(&mut machine, start)?;
+        let find = |source: &[u8]| self.keys.get_as_it_is(self.without_final_dot(source));
+        let (entry, choice): (_, Way) = match machine.look_up(&self.source, context, find)? {
+            Some(entry) => (Some(entry), Choice::Key),
+            None => self.search(machine.by_value(), start)?,
+        };
         machine.state.out.truncate(start);
         machine.state.notify(Some(context), |_| Event::Chose {
             choice: choice(entry.and_then(|entry| entry.origin)),
         });
         match entry.map(|entry| entry.value) {
             Some(Value::Template(index)) => {
-                machine.render_nested(self.templates[index as usize].code(), context)
+                machine.render_nested(self.templates[index as usize].code(), context).map(|()| None)
             }
-            Some(Value::Text(span)) => machine.write(span.of(&self.text)),
-            None => Ok(()),
+            Some(Value::Text(span)) => {
+                let text = span.of(&self.text);
+                machine.write(text).map(|()| Some(text))
+            }
+            None => Ok(None),
         }
     }
 
-    /// The entry for the source, which lies in the buffer from `start` on.
-    #[inline(always)]
-    fn choose<H: Host>(
+    #[inline]
+    fn without_final_dot<'s>(&self, source: &'s [u8]) -> &'s [u8] {
+        if self.hostnames
+            && let [name @ .., b'.'] = source
+        {
+            name
+        } else {
+            source
+        }
+    }
+
+    /// The entry for a source that is no key as it is. It lies in the buffer from `start` on.
+    #[inline]
+    fn search<H: Host>(
         &self,
-        machine: &mut Machine<'_, H>,
+        mut machine: Machine<'_, H>,
         start: usize,
     ) -> Result<(Option<&Entry>, Way), Error> {
-        if let Some(entry) = self.by_key(machine, start)? {
+        let length = self.without_final_dot(machine.state.out.tail(start)).len();
+        machine.state.out.truncate(start + length);
+        if !self.keys.is_empty()
+            && has_upper_case(machine.state.out.tail(start))
+            && let Some(entry) = self.by_lower_case(machine.by_value(), start)?
+        {
             return Ok((Some(entry), Choice::Key));
         }
-        if !self.regex_entries.is_empty() && machine.state.out.len() > start {
-            let source = Subject::Rendered(start);
-            let found = self.regexes.capture_first(source, machine.program, machine.state)?;
-            if let Some(index) = found {
-                if machine.state.is_recording() {
-                    machine.state.note_own_match(&self.regexes.regexes()[index]);
-                }
-                return Ok((self.regex_entries.get(index), Choice::Regex));
+        let source = Subject::Rendered(start);
+        if length > 0
+            && let Some(index) =
+                self.regexes.capture_first(source, machine.program, machine.state)?
+        {
+            if machine.state.is_recording() {
+                machine.state.note_own_match(&self.regexes.regexes()[index]);
             }
+            return Ok((self.regex_entries.get(index), Choice::Regex));
         }
-        Ok(self
-            .default
-            .as_ref()
-            .map_or((None, |_| Choice::Nothing), |entry| (Some(entry), Choice::Default)))
+        Ok(match &self.default {
+            Some(entry) => (Some(entry), Choice::Default),
+            None => (None, |_| Choice::Nothing),
+        })
     }
 
-    #[inline(always)]
-    fn by_key<H: Host>(
+    /// Works on a copy, because the regexes must see the source in its own case.
+    fn by_lower_case<H: Host>(
         &self,
-        machine: &mut Machine<'_, H>,
+        machine: Machine<'_, H>,
         start: usize,
     ) -> Result<Option<&Entry>, Error> {
-        let out = &mut machine.state.out;
-        if self.keys.is_empty() {
-            return Ok(None);
-        }
-        if let Some(entry) = self.keys.get_exact(out.tail(start)) {
-            return Ok(Some(entry));
-        }
-        if !any_byte(out.tail(start), |bytes| is_between(bytes, b'A', b'Z')) {
-            return Ok(self.keys.get_wildcard(out.tail(start)));
-        }
-        // The regexes must see the source in its own case.
-        let end = out.len();
+        let (end, out) = (machine.state.out.len(), &mut machine.state.out);
         if out.repeat_tail(start).is_err() {
             return Err(machine.too_large());
         }

@@ -5,6 +5,7 @@ use ahash::RandomState;
 use hashbrown::HashTable;
 
 use super::store;
+use crate::scan::{any_byte, equal, is_between};
 use crate::span::Span;
 use crate::{CompileError, CompileErrorKind, Printable};
 
@@ -78,9 +79,7 @@ impl<T> NameTable<T> {
     /// The value of the best match.
     pub fn get(&self, name: impl AsRef<[u8]>) -> Option<&T> {
         match name.as_ref() {
-            name if name.iter().any(u8::is_ascii_uppercase) => {
-                self.get_lower(&name.to_ascii_lowercase())
-            }
+            name if has_upper_case(name) => self.get_lower(&name.to_ascii_lowercase()),
             name => self.get_lower(name),
         }
     }
@@ -90,13 +89,15 @@ impl<T> NameTable<T> {
         self.exact.get(name).or_else(|| self.get_wildcard(name))
     }
 
-    #[inline(always)]
-    pub(super) fn get_exact(&self, name: &[u8]) -> Option<&T> {
-        self.exact.get(name)
+    /// The best match if the name is in lower case, and else `None`.
+    #[inline]
+    pub(super) fn get_as_it_is(&self, name: &[u8]) -> Option<&T> {
+        let by_wildcard = || self.get_wildcard(name).filter(|_| !has_upper_case(name));
+        self.exact.get(name).or_else(by_wildcard)
     }
 
     #[inline]
-    pub(super) fn get_wildcard(&self, name: &[u8]) -> Option<&T> {
+    fn get_wildcard(&self, name: &[u8]) -> Option<&T> {
         if self.endings.table.is_empty() && self.beginnings.table.is_empty() {
             return None;
         }
@@ -154,7 +155,7 @@ impl<T> Keys<T> {
             return None;
         }
         let found =
-            self.table.find(hash(&self.hasher, key), |(span, _)| span.of(&self.text) == key);
+            self.table.find(hash(&self.hasher, key), |(span, _)| equal(span.of(&self.text), key));
         found.map(|(_, value)| value)
     }
 }
@@ -164,6 +165,11 @@ fn hash(state: &RandomState, key: &[u8]) -> u64 {
     let mut hasher = state.build_hasher();
     hasher.write(key);
     hasher.finish()
+}
+
+#[inline]
+pub(super) fn has_upper_case(name: &[u8]) -> bool {
+    any_byte(name, |bytes| is_between(bytes, b'A', b'Z'))
 }
 
 fn conflict(key: &[u8]) -> CompileError {

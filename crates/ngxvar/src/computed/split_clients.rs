@@ -56,17 +56,13 @@ impl SplitClients {
         &self,
         mut machine: Machine<'_, H>,
         context: &H::Context<'_>,
-    ) -> Result<(), Error> {
+    ) -> Result<&[u8], Error> {
         let start = machine.state.out.len();
-        machine.render_nested(self.source.code(), context)?;
-        let hash = u64::from(murmur_hash2(machine.state.out.tail(start)));
+        let hash = u64::from(machine.look_up(&self.source, context, murmur_hash2)?);
         machine.state.out.truncate(start);
-        if let Some((_, value)) =
-            self.parts.get(self.parts.partition_point(|&(end, _)| end <= hash))
-        {
-            machine.write(value)?;
-        }
-        Ok(())
+        let part = self.parts.get(self.parts.partition_point(|&(end, _)| end <= hash));
+        let text = part.map_or(&[][..], |(_, value)| value);
+        machine.write(text).map(|()| text)
     }
 }
 

@@ -1,8 +1,9 @@
 //! PCRE2, with one match buffer and one JIT stack for each thread.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::fmt::Write;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use pcre2::bytes::{CaptureLocations, Regex, RegexBuilder};
 
@@ -17,16 +18,16 @@ const ERROR_MATCH_LIMIT: i32 = -47;
 
 thread_local! {
     /// Shared by all patterns, because a stack for each of 7,000 would exhaust the address map.
-    static GROUPS: RefCell<Option<Groups>> = const { RefCell::new(None) };
+    static GROUPS: Cell<Option<Box<Groups>>> = const { Cell::new(None) };
 }
 
 pub(super) struct Groups(CaptureLocations);
 
 impl Groups {
     #[cold]
-    fn with_room(count: usize) -> Result<Self, pcre2::Error> {
+    fn with_room(count: usize) -> Result<Box<Self>, pcre2::Error> {
         let donor = options().build(&"()".repeat(count.max(USUAL_GROUPS)))?;
-        Ok(Self(donor.capture_locations()))
+        Ok(Box::new(Self(donor.capture_locations())))
     }
 
     /// A group that took no part is empty.
@@ -37,8 +38,13 @@ impl Groups {
 }
 
 pub(super) struct Pattern {
-    regex: Regex,
+    source: String,
+    case: Case,
     group_count: usize,
+    names: Box<[(usize, String)]>,
+    /// Made for the first match. Machine code takes most of the time that a pattern needs to
+    /// compile, and most patterns of a long list never run.
+    machine_code: OnceLock<Result<Regex, pcre2::Error>>,
 }
 
 impl Pattern {
@@ -50,10 +56,13 @@ impl Pattern {
         }
         let added = source.len();
         spell(text, &mut source);
-        match options().caseless(case == Case::Insensitive).build(&source) {
-            Ok(regex) => Ok(Self { group_count: regex.captures_len() - 1, regex }),
-            Err(error) => Err((reason(&error), error.offset().unwrap_or(0).saturating_sub(added))),
-        }
+        let checked = RegexBuilder::new().caseless(case == Case::Insensitive).build(&source);
+        let checked = checked
+            .map_err(|error| (reason(&error), error.offset().unwrap_or(0).saturating_sub(added)))?;
+        let names = checked.capture_names().iter().enumerate();
+        let names = names.filter_map(|(number, name)| Some((number, name.clone()?))).collect();
+        let group_count = checked.captures_len() - 1;
+        Ok(Self { source, case, group_count, names, machine_code: OnceLock::new() })
     }
 
     #[inline]
@@ -62,8 +71,7 @@ impl Pattern {
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = (usize, &str)> {
-        let names = self.regex.capture_names().iter().enumerate();
-        names.filter_map(|(number, name)| Some((number, name.as_deref()?)))
+        self.names.iter().map(|(number, name)| (*number, &**name))
     }
 
     #[inline]
@@ -72,26 +80,27 @@ impl Pattern {
         subject: &[u8],
         read: impl FnOnce(&Groups) -> T,
     ) -> Result<Option<T>, Failure> {
-        let mut read = Some(read);
-        let mut run = |groups: &mut Option<Groups>| {
-            let groups = match groups {
-                Some(groups) if groups.0.len() > self.group_count => groups,
-                _ => groups.insert(Groups::with_room(self.group_count)?),
-            };
-            let found = self.regex.captures_read(&mut groups.0, subject)?;
-            Ok(found.and_then(|_| read.take()).map(|read| read(groups)))
+        let compile = || options().caseless(self.case == Case::Insensitive).build(&self.source);
+        let regex = self.machine_code.get_or_init(compile).as_ref()?;
+        // Whatever runs a regex meanwhile, or as the thread ends, gets a buffer of its own.
+        let mut groups = match GROUPS.try_with(Cell::take) {
+            Ok(Some(groups)) if groups.0.len() > self.group_count => groups,
+            _ => Groups::with_room(self.group_count).map_err(|error| Failure::from(&error))?,
         };
-        // The thread's buffer is out of reach if an observer runs a regex, or as the thread ends.
-        let shared =
-            GROUPS.try_with(|cell| cell.try_borrow_mut().map(|mut groups| run(&mut groups)));
-        let result: Result<_, pcre2::Error> = match shared {
-            Ok(Ok(result)) => result,
-            _ => run(&mut None),
-        };
-        result.map_err(|error| match error.code() {
-            ERROR_MATCH_LIMIT => Failure::Effort,
-            _ => Failure::Other(reason(&error)),
-        })
+        let found = regex.captures_read(&mut groups.0, subject);
+        let found = found.map(|found| found.map(|_| read(&groups)));
+        let _ = GROUPS.try_with(|shared| shared.set(Some(groups)));
+        found.map_err(|error| Failure::from(&error))
+    }
+}
+
+impl From<&pcre2::Error> for Failure {
+    #[cold]
+    fn from(error: &pcre2::Error) -> Self {
+        match error.code() {
+            ERROR_MATCH_LIMIT => Self::Effort,
+            _ => Self::Other(reason(error)),
+        }
     }
 }
 

@@ -9,7 +9,7 @@ const MAX_DEPTH: usize = 32;
 const MAX_LITERAL: usize = 24;
 
 /// A match contains at least one of these. Empty means that nothing is known.
-type OneOf = Vec<Vec<u8>>;
+pub(super) type OneOf = Vec<Vec<u8>>;
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(super) struct Literals {
@@ -23,15 +23,40 @@ impl Literals {
         let mut reader = Reader { rest: pattern };
         reader.alternation(0).filter(|_| reader.rest.is_empty()).unwrap_or_default()
     }
+}
+
+/// The first bytes of a text as one number, with the bit that tells the cases apart set in each.
+#[derive(Clone, Copy)]
+pub(super) struct Start(u64);
+
+impl Start {
+    const CASE_BITS: u64 = u64::MAX / 255 * 0x20;
 
     #[inline]
-    pub(super) fn may_start(&self, subject: &[u8]) -> bool {
-        subject.len() >= self.prefix.len()
-            && self
-                .prefix
-                .iter()
-                .zip(subject)
-                .all(|(&want, have)| want == have.to_ascii_lowercase())
+    pub(super) fn of(text: &[u8]) -> Self {
+        let short = || text.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
+        Self(
+            text.first_chunk().map_or_else(short, |first| u64::from_le_bytes(*first))
+                | Self::CASE_BITS,
+        )
+    }
+}
+
+/// Rules out most subjects that lack a pattern's prefix, in one comparison.
+pub(super) struct Anchor {
+    start: Start,
+    known_bits: u64,
+}
+
+impl Anchor {
+    pub(super) fn new(prefix: &[u8]) -> Self {
+        let length = prefix.len().min(size_of::<Start>()) as u32;
+        Self { start: Start::of(prefix), known_bits: !u64::MAX.unbounded_shl(length * 8) }
+    }
+
+    #[inline]
+    pub(super) fn allows(&self, subject: Start) -> bool {
+        (self.start.0 ^ subject.0) & self.known_bits == 0
     }
 }
 

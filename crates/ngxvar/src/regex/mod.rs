@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use backend::{Groups, Pattern};
-use literals::Literals;
+use literals::{Anchor, Literals, OneOf, Start};
 pub use set::RegexSet;
 
 use crate::compiler::Reuse;
@@ -65,7 +65,8 @@ struct Compiled {
     origin: Option<Origin>,
     pattern: Pattern,
     named: Box<[NamedGroup]>,
-    literals: Literals,
+    anchor: Anchor,
+    literals: OneOf,
     limits: Limits,
 }
 
@@ -95,6 +96,7 @@ impl<H: Host> Builder<H> {
             let name = Arc::clone(&self.registry.variables[id.index()].name);
             named.push(NamedGroup { number, id, name });
         }
+        let Literals { prefix, one_of } = Literals::of(text);
         Ok(Regex(Arc::new(Compiled {
             engine: self.id,
             text: text.into(),
@@ -102,7 +104,8 @@ impl<H: Host> Builder<H> {
             origin: self.origin,
             pattern,
             named: named.into(),
-            literals: Literals::of(text),
+            anchor: Anchor::new(&prefix),
+            literals: one_of,
             limits: self.limits.clone(),
         })))
     }
@@ -162,12 +165,30 @@ impl Regex {
         program: &Program<H>,
         state: &mut State<H>,
     ) -> Result<bool, Error> {
+        let start = Start::of(subject.bytes(&state.out));
+        self.capture_from(start, subject, program, state)
+    }
+
+    #[inline]
+    fn capture_from<H: Host>(
+        &self,
+        start: Start,
+        subject: Subject<'_>,
+        program: &Program<H>,
+        state: &mut State<H>,
+    ) -> Result<bool, Error> {
         program.check(self.0.engine)?;
+        if self.0.anchor.allows(start) { self.run(subject, program, state) } else { Ok(false) }
+    }
+
+    fn run<H: Host>(
+        &self,
+        subject: Subject<'_>,
+        program: &Program<H>,
+        state: &mut State<H>,
+    ) -> Result<bool, Error> {
         let State { out, arena, captures, slots, waiting, .. } = state;
         let subject = subject.bytes(out);
-        if !self.0.literals.may_start(subject) {
-            return Ok(false);
-        }
         let keep = |groups: &Groups| {
             let (count, base) = (self.group_count(), arena.len());
             if count > 0 {
@@ -182,7 +203,7 @@ impl Regex {
                 *group = span(index + 1);
             }
             // What a map captures was computed from the context, as the map's own value was.
-            let lifetime = if waiting.is_empty() { Lifetime::Fixed } else { Lifetime::Request };
+            let lifetime = if waiting.depth == 0 { Lifetime::Fixed } else { Lifetime::Request };
             for group in &self.0.named {
                 slots.fill(program.variable(group.id).slot, Some(span(group.number)), lifetime);
             }

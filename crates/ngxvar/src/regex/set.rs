@@ -3,6 +3,7 @@ use std::fmt;
 use aho_corasick::{AhoCorasick, AhoCorasickKind};
 use indexmap::IndexMap;
 
+use super::literals::Start;
 use crate::engine::Program;
 use crate::vm::{State, Subject};
 use crate::{Error, Host, Regex};
@@ -64,9 +65,13 @@ impl RegexSet {
         program: &Program<H>,
         state: &mut State<H>,
     ) -> Result<Option<usize>, Error> {
+        if self.regexes.is_empty() {
+            return Ok(None);
+        }
+        let start = Start::of(subject.bytes(&state.out));
         let Some(filter) = &self.filter else {
             for (index, regex) in self.regexes.iter().enumerate() {
-                if regex.capture(subject, program, state)? {
+                if regex.capture_from(start, subject, program, state)? {
                     return Ok(Some(index));
                 }
             }
@@ -78,7 +83,7 @@ impl RegexSet {
             let mut bits = state.candidates[word];
             while bits != 0 {
                 let index = word * WORD_BITS + bits.trailing_zeros() as usize;
-                if self.regexes[index].capture(subject, program, state)? {
+                if self.regexes[index].capture_from(start, subject, program, state)? {
                     return Ok(Some(index));
                 }
                 bits &= bits - 1;
@@ -93,7 +98,7 @@ impl Filter {
         let mut always = vec![0; regexes.len().div_ceil(WORD_BITS)];
         let mut literals = IndexMap::<&[u8], Vec<usize>>::new();
         for (index, regex) in regexes.iter().enumerate() {
-            let one_of = &regex.0.literals.one_of;
+            let one_of = &regex.0.literals;
             // A foreign regex is always tried, so that it is reported.
             if one_of.is_empty() || regex.0.engine != regexes[0].0.engine {
                 mark(&mut always, index);

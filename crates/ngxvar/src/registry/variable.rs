@@ -7,7 +7,7 @@ use crate::vm::Lifetime;
 use crate::{Flags, HandlerError, Host, Origin, Output, Template};
 
 /// A variable's place in the registry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct VarId(pub(super) u32);
 
 impl VarId {
@@ -93,7 +93,7 @@ pub enum Peek<'a> {
 }
 
 impl<'a> From<Option<&'a [u8]>> for Peek<'a> {
-    #[inline(always)]
+    #[inline]
     fn from(value: Option<&'a [u8]>) -> Self {
         value.map_or(Self::NotFound, Self::Found)
     }
@@ -110,7 +110,7 @@ pub(crate) struct Desk {
 }
 
 impl Desk {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn peek<'a>(
         &'a mut self,
         peek: impl FnOnce(&'a mut Scratch) -> Peek<'a>,

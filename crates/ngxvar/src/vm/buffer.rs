@@ -30,17 +30,17 @@ impl Buffer {
         Self { bytes, len: 0, max }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.len as usize
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn truncate(&mut self, len: usize) {
         self.len = len as u32;
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn tail(&self, start: usize) -> &[u8] {
         &self.bytes.as_slice()[start..self.len()]
     }
@@ -50,7 +50,7 @@ impl Buffer {
         &mut self.bytes.as_mut_slice()[start..self.len as usize]
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn get(&self, span: Span) -> &[u8] {
         span.of(&self.bytes)
     }
@@ -58,18 +58,11 @@ impl Buffer {
     #[inline(always)]
     pub(crate) fn push(&mut self, value: &[u8]) -> Result<(), Full> {
         let start = self.len();
-        let end = start + value.len();
-        let bytes = self.bytes.as_mut_slice();
-        if value.len() <= SHORT
-            && let Some(room) = bytes.get_mut(start..start + SHORT)
-        {
-            copy_short(value, room);
-        } else if let Some(room) = bytes.get_mut(start..end) {
-            room.copy_from_slice(value);
-        } else {
-            return self.grow_and_push(value);
+        match self.bytes.get_mut(start..start + SHORT) {
+            Some(room) if value.len() <= SHORT => copy_short(value, room),
+            _ => return self.push_long(value),
         }
-        self.len = end as u32;
+        self.len += value.len() as u32;
         Ok(())
     }
 
@@ -82,7 +75,7 @@ impl Buffer {
     ) -> Result<(), Full> {
         let start = self.len();
         let Some(room) = self.bytes.get_mut(start..start + N) else {
-            return self.grow_and_push(&padded[..length]);
+            return self.push_long(&padded[..length]);
         };
         room.copy_from_slice(padded);
         self.len = (start + length) as u32;
@@ -93,6 +86,17 @@ impl Buffer {
     pub(crate) fn store(&mut self, value: &[u8]) -> Result<Span, Full> {
         let start = self.len();
         self.push(value).map(|()| Span::new(start..self.len()))
+    }
+
+    #[inline]
+    fn push_long(&mut self, value: &[u8]) -> Result<(), Full> {
+        let start = self.len();
+        match self.bytes.get_mut(start..start + value.len()) {
+            Some(room) => room.copy_from_slice(value),
+            None => return self.grow_and_push(value),
+        }
+        self.len += value.len() as u32;
+        Ok(())
     }
 
     #[cold]
@@ -108,7 +112,7 @@ impl Buffer {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn extend_by(&mut self, more: usize) -> Result<&mut [u8], Full> {
         let (start, end) = (self.len(), self.len() + more);
         if end + SHORT > self.bytes.len() {
@@ -131,7 +135,7 @@ impl Buffer {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_huge(&self) -> bool {
         self.bytes.len() > RETAINED_BYTES
     }
@@ -144,7 +148,7 @@ impl Buffer {
 /// Two moves of a fixed size, which overlap where the value is shorter than both together.
 #[inline(always)]
 fn copy_short(value: &[u8], room: &mut [u8]) {
-    #[inline(always)]
+    #[inline]
     fn both_ends<const N: usize>(value: &[u8], room: &mut [u8]) {
         let (first, last) = (value.first_chunk::<N>(), value.last_chunk::<N>());
         if let (Some(first), Some(last), Some(room)) = (first, last, room.get_mut(..value.len())) {

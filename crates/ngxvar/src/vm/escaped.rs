@@ -71,7 +71,7 @@ impl<H: Host> Machine<'_, H> {
     }
 
     /// A dash that does not fit is no reason to lose a line.
-    #[inline(always)]
+    #[inline]
     fn write_missing(&mut self, escape: Escape) {
         if escape == Escape::Log {
             let _ = self.state.out.push_padded(b"-", 1);

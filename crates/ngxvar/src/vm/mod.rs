@@ -7,12 +7,14 @@ mod filtered;
 mod guards;
 mod machine;
 mod output;
+mod read;
 mod render;
 mod run;
 mod scope;
 mod slots;
 mod state;
 mod tracking;
+mod watched;
 
 pub use event::{Choice, Event};
 pub(crate) use machine::Machine;

@@ -1,6 +1,7 @@
 use std::{fmt, io};
 
-use super::machine::{Computed, Found, Machine};
+use super::machine::{Found, Machine};
+use super::read::Computed;
 use crate::compiler::Reuse;
 use crate::registry::{VarId, Variable};
 use crate::{Error, HandlerError, Host, Template, Var};
@@ -30,28 +31,28 @@ pub struct Output<'a, H: Host> {
     machine: Machine<'a, H>,
     id: Option<VarId>,
     start: usize,
-    computed: Computed,
+    computed: Computed<'static>,
     overflowed: bool,
 }
 
 impl<'a, H: Host> Output<'a, H> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn new(machine: Machine<'a, H>, id: Option<VarId>) -> Self {
         Self {
             start: machine.state.out.len(),
             machine,
             id,
-            computed: Computed::NOT_FOUND,
+            computed: Found::No.into(),
             overflowed: false,
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn finish(
         &self,
         result: Result<(), HandlerError>,
         variable: &Variable<H>,
-    ) -> Result<Computed, Error> {
+    ) -> Result<Computed<'static>, Error> {
         match result {
             _ if self.overflowed => Err(self.machine.too_large()),
             Ok(()) => Ok(self.computed),
@@ -60,9 +61,9 @@ impl<'a, H: Host> Output<'a, H> {
     }
 
     /// Adds bytes to the value.
-    #[inline(always)]
+    #[inline]
     pub fn write(&mut self, bytes: impl AsRef<[u8]>) {
-        self.computed.found = true;
+        self.computed.found = Found::Yes;
         if self.machine.state.out.push(bytes.as_ref()).is_err() {
             self.overflowed = true;
         }
@@ -82,7 +83,7 @@ impl<'a, H: Host> Output<'a, H> {
 
     /// Takes back all that was written, so that the variable is not found.
     pub fn clear(&mut self) {
-        self.computed.found = false;
+        self.computed.found = Found::No;
         self.machine.state.out.truncate(self.start);
     }
 
@@ -110,10 +111,13 @@ impl<'a, H: Host> Output<'a, H> {
     /// As for [`get`](Self::get).
     pub fn append(&mut self, var: Var, context: &H::Context<'_>) -> Result<(), Error> {
         let id = self.machine.program.id_of(var)?;
-        self.computed.found |= self.read(|machine, start| {
+        let found = self.read(|machine, start| {
             let found = machine.append(id, Reuse::Only, context)?;
-            machine.spend(1, start).map(|()| found != Found::No)
+            machine.spend(1, start).map(|()| found)
         })?;
+        if found != Found::No {
+            self.computed.found = Found::Yes;
+        }
         Ok(())
     }
 
@@ -124,7 +128,7 @@ impl<'a, H: Host> Output<'a, H> {
     pub fn render(&mut self, template: &Template, context: &H::Context<'_>) -> Result<(), Error> {
         self.machine.program.check(template.code().engine)?;
         self.read(|machine, _| machine.render_nested(template.code(), context))?;
-        self.computed.found = true;
+        self.computed.found = Found::Yes;
         Ok(())
     }
 
@@ -153,6 +157,8 @@ impl<H: Host> io::Write for Output<'_, H> {
 
 impl<H: Host> fmt::Debug for Output<'_, H> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Output").field("found", &self.computed.found).finish_non_exhaustive()
+        f.debug_struct("Output")
+            .field("found", &(self.computed.found != Found::No))
+            .finish_non_exhaustive()
     }
 }

@@ -85,7 +85,7 @@ impl<H: Host> Machine<'_, H> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn push(&mut self, operand: &Operand, context: &H::Context<'_>) -> Result<(), Error> {
         match operand {
             Operand::Var(var) => {
@@ -117,19 +117,21 @@ impl<H: Host> Machine<'_, H> {
     }
 
     /// Moves what the buffer holds into a variable.
-    #[inline(always)]
+    #[inline]
     pub(super) fn assign(&mut self, id: VarId, context: &mut H::Context<'_>) -> Result<(), Error> {
         let Variable { name, flags, setter, slot, .. } = self.program.variable(id);
         if !flags.contains(Flags::CHANGEABLE) {
             return Err(Error::new(ErrorKind::NotChangeable { name: name.to_string() }));
         }
-        let value = self.state.out.tail(0);
         match setter {
-            Some(set) => {
-                set(context, value).map_err(|error| Error::from_handler("$", name, error))?
-            }
+            Some(set) => set(context, self.state.out.tail(0))
+                .map_err(|error| Error::from_handler("$", name, error))?,
             None => {
-                let span = self.state.arena.store(value).map_err(|Full| self.too_large())?;
+                let span = self
+                    .state
+                    .arena
+                    .store(self.state.out.tail(0))
+                    .map_err(|Full| self.too_large())?;
                 self.state.slots.fill(*slot, Some(span), Lifetime::Fixed);
             }
         }
@@ -143,7 +145,7 @@ impl<H: Host> Machine<'_, H> {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn test(
         &mut self,
         test: &Test<H>,

@@ -79,8 +79,10 @@ impl<H: Host> Scope<H> {
             return self.get_id(self.lookup(name)?, context);
         }
         let member = self.unindexed_member(name)?;
-        let computed = self.machine().compute(None, &member, context)?;
-        Ok(computed.found.then(|| self.state.out.tail(0)))
+        let computed = self
+            .machine()
+            .report_computing(&member, context, |it| it.compute_member(&member, context))?;
+        Ok((computed.found != Found::No).then(|| self.state.out.tail(0)))
     }
 
     /// Sets a changeable variable, through its set handler if it has one.

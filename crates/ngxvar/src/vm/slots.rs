@@ -5,7 +5,7 @@ use crate::registry::SlotId;
 use crate::span::Span;
 
 /// So many slots need no heap. The variables that are in use get the first ones.
-const INLINE_SLOTS: usize = 12;
+const INLINE_SLOTS: usize = 24;
 
 /// A slot counts only while its stamp is current, so a reset need not touch the slots.
 #[derive(Clone, Copy, Default)]
@@ -46,23 +46,25 @@ impl Slots {
     }
 
     /// The slot's value, which may itself be "not found".
-    #[inline(always)]
+    #[inline]
     pub(crate) fn get(&self, id: SlotId, reuse: Reuse) -> Option<Option<Span>> {
         let slot = self.find(id)?;
-        let oldest = if reuse == Reuse::Again { Lifetime::Template } else { Lifetime::Request };
-        if slot.stamp.wrapping_sub(self.generation) > oldest as u64 + NOT_FOUND {
+        let age = slot.stamp.wrapping_sub(self.generation);
+        if age > Lifetime::Template as u64 + NOT_FOUND
+            || age >= Lifetime::Template as u64 && reuse != Reuse::Again
+        {
             return None;
         }
         Some((slot.stamp & NOT_FOUND == 0).then_some(slot.value))
     }
 
     /// Whether the slot has a value that outlasts a template.
-    #[inline(always)]
+    #[inline]
     pub(super) fn holds(&self, id: SlotId) -> bool {
         self.get(id, Reuse::Only).is_some()
     }
 
-    #[inline(always)]
+    #[inline]
     fn find(&self, id: SlotId) -> Option<&Slot> {
         if id.index() < INLINE_SLOTS {
             return Some(&self.first[id.index()]);
@@ -71,7 +73,7 @@ impl Slots {
         self.rest.get(id.index() - INLINE_SLOTS)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn fill(&mut self, id: SlotId, value: Option<Span>, lifetime: Lifetime) {
         let stamp = self.generation + lifetime as u64 + u64::from(value.is_none()) * NOT_FOUND;
         *self.slot(id) = Slot { stamp, value: value.unwrap_or_default() };

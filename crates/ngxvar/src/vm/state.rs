@@ -2,14 +2,13 @@
 
 use std::mem;
 
-use smallvec::SmallVec;
-
 use super::buffer::{Buffer, Full};
 use super::event::{Event, Observer};
+use super::guards::Waiting;
 use super::slots::Slots;
 use super::tracking::Tracking;
 use crate::filter::Workspace;
-use crate::registry::{Desk, VarId};
+use crate::registry::Desk;
 use crate::span::Span;
 use crate::{Error, Host, Limit, Limits, Regex, Sharing};
 
@@ -67,8 +66,7 @@ pub(crate) struct State<H: Host> {
     pub(super) desk: Desk,
     /// Where a value is escaped or filtered.
     pub(super) workspace: Workspace,
-    /// The variables that wait for others, outermost first.
-    pub(crate) waiting: SmallVec<[VarId; 4]>,
+    pub(crate) waiting: Waiting,
     pub(crate) captures: Captures,
     pub(crate) work: usize,
     /// The regexes of a set that are still worth trying, as bits.
@@ -91,7 +89,7 @@ impl<H: Host> State<H> {
             out: Buffer::new(limits.bytes),
             desk: Desk { scratch: [0; _], asks: false },
             workspace: Workspace::default(),
-            waiting: SmallVec::new(),
+            waiting: Waiting::new(),
             captures: Captures::default(),
             work: 0,
             candidates: Vec::new(),
@@ -217,7 +215,7 @@ impl<H: Host> State<H> {
     #[inline]
     pub(super) fn start_call(&mut self) {
         self.out.truncate(0);
-        self.waiting.clear();
+        self.waiting.depth = 0;
         if self.is_watched {
             self.tracking.iter_mut().for_each(|tracking| tracking.abandon());
             self.update_watch();
@@ -225,7 +223,7 @@ impl<H: Host> State<H> {
     }
 
     /// Tells the observer, if there is one.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn notify<'a>(
         &'a mut self,
         context: Option<&H::Context<'_>>,

@@ -7,7 +7,8 @@ use std::ops::Range;
 use ahash::AHashMap;
 
 use super::buffer::Full;
-use super::machine::{Computed, Found};
+use super::machine::Found;
+use super::read::Computed;
 use super::{Machine, State};
 use crate::compiler::Reuse;
 use crate::registry::{Getter, VarId, Variable};
@@ -138,7 +139,7 @@ impl<H: Host> Machine<'_, H> {
         read.map(|(found, _)| found)
     }
 
-    #[inline(never)]
+    #[cold]
     pub(super) fn append_tracked(
         mut self,
         id: VarId,
@@ -151,7 +152,8 @@ impl<H: Host> Machine<'_, H> {
             let captures = self.state.captures;
             let holds = self.reading_for(Some(id), |it| it.reads_the_same(memo.reads, context));
             if holds.unwrap_or(false) {
-                return self.append_kept(id, memo.value, context);
+                self.report_hit(variable, memo.value, context);
+                return self.append_kept(memo.value);
             }
             self.state.captures = captures;
             self.state.tracking().memos.remove(&key);
@@ -167,23 +169,24 @@ impl<H: Host> Machine<'_, H> {
     ) -> Result<Found, Error> {
         let (start, first_read) = (self.state.out.len(), self.state.tracking().pending.len());
         self.state.swap_recording(Some(Recording::default()));
-        let computed = self.compute(Some(key.0), variable, context);
+        let computed = self
+            .report_computing(variable, context, |it| it.compute(Some(key.0), variable, context));
         let recording = self.state.swap_recording(None).unwrap_or_default();
         let Tracking { reads, pending, .. } = self.state.tracking();
         let own_reads = reads.len()..reads.len() + pending.len() - first_read;
         reads.extend(pending.drain(first_read..));
 
-        let Computed { found, cacheable } = computed?;
+        let Computed { found, cacheable, .. } = computed?;
         if cacheable && !recording.is_spoilt {
             let needs_context = matches!(variable.getter, Getter::Handler(_))
                 || recording.own_match.is_some_and(|regex| regex.named_groups().next().is_some());
-            let value = self.store_tail(start, found.into())?;
+            let value = self.store_tail(start, found)?;
             self.state
                 .tracking()
                 .memos
                 .insert(key, Memo { value, reads: own_reads, needs_context });
         }
-        Ok(found.into())
+        Ok(found)
     }
 
     fn reads_the_same(

@@ -9,21 +9,21 @@ use crate::{CompileError, CompileErrorKind};
 /// Four decimal numbers, each of which may be zero-padded or empty.
 #[inline]
 pub(super) fn parse_v4(text: &[u8]) -> Option<Ipv4Addr> {
-    let (mut address, mut octet, mut dots) = (0u32, 0u32, 0);
-    for &byte in text {
-        let digit = u32::from(byte).wrapping_sub(b'0'.into());
-        if digit < 10 {
-            octet = octet * 10 + digit;
+    let (mut address, mut rest) = (0, text);
+    for index in 0..4 {
+        if index > 0 {
+            rest = rest.strip_prefix(b".")?;
+        }
+        let mut octet = 0;
+        while let [digit @ b'0'..=b'9', later @ ..] = rest {
+            (octet, rest) = (octet * 10 + u32::from(digit - b'0'), later);
             if octet > 255 {
                 return None;
             }
-        } else if byte == b'.' && dots < 3 {
-            (address, octet, dots) = (address << 8 | octet, 0, dots + 1);
-        } else {
-            return None;
         }
+        address = address << 8 | octet;
     }
-    (dots == 3).then(|| Ipv4Addr::from(address << 8 | octet))
+    rest.is_empty().then(|| Ipv4Addr::from(address))
 }
 
 /// An IPv4 address at its end is read as leniently as one alone.

@@ -40,10 +40,9 @@ impl Geo {
         &self,
         mut machine: Machine<'_, H>,
         context: &H::Context<'_>,
-    ) -> Result<(), Error> {
+    ) -> Result<&[u8], Error> {
         let start = machine.state.out.len();
-        machine.render_nested(self.source.code(), context)?;
-        let mut address = address::parse(machine.state.out.tail(start));
+        let mut address = machine.look_up(&self.source, context, address::parse)?;
         machine.state.out.truncate(start);
         if let (Some(proxies), Some(peer)) = (&self.proxies, address)
             && proxies.trust(peer)
@@ -59,7 +58,8 @@ impl Geo {
                 .map_or_else(|| self.v6.get(v6.into()), |v4| self.v4.get(v4.into())),
             None => self.v4.get(Ipv4Addr::BROADCAST.into()),
         };
-        machine.write(value.of(&self.text))
+        let text = value.of(&self.text);
+        machine.write(text).map(|()| text)
     }
 }
 
