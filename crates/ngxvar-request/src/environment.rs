@@ -45,7 +45,7 @@ pub trait Environment: Send + Sync {
 
     /// The seconds by which local time is ahead of UTC at `time`.
     fn utc_offset(&self, time: SystemTime) -> i32 {
-        Timestamp::try_from(time).map_or(0, |time| TimeZone::system().to_offset(time).seconds())
+        Timestamp::try_from(time).map_or(0, |time| local_zone().to_offset(time).seconds())
     }
 
     /// A new `$request_id`.
@@ -91,3 +91,23 @@ fn is_executable(_: &fs::Metadata) -> bool {
 pub struct System;
 
 impl Environment for System {}
+
+fn local_zone() -> TimeZone {
+    let from_variable = || with_usual_rules(&std::env::var("TZ").ok()?);
+    TimeZone::try_system().ok().or_else(from_variable).unwrap_or(TimeZone::UTC)
+}
+
+/// A zone such as `CET-1CEST`, which names no dates. The C library takes those of the United States.
+fn with_usual_rules(zone: &str) -> Option<TimeZone> {
+    TimeZone::posix(&format!("{zone},M3.2.0,M11.1.0")).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_zone_without_dates_has_summer_time() {
+        let zone = super::with_usual_rules("CET-1CEST").expect("a zone");
+        let hours = |time: &str| zone.to_offset(time.parse().expect("a time")).seconds() / 3600;
+        assert_eq!(["2026-01-15T00:00Z", "2026-03-15T00:00Z"].map(hours), [1, 2]);
+    }
+}

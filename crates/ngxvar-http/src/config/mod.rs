@@ -62,6 +62,7 @@ impl Config {
     }
 
     /// Starts to evaluate a request.
+    #[inline]
     pub fn exchange(&self, head: impl Into<RequestHead>, connection: Connection) -> Exchange {
         Exchange::new(self, head.into(), connection, None)
     }

@@ -59,7 +59,10 @@ impl Run<'_> {
     }
 
     pub(crate) fn serve_files(&mut self) -> Next {
-        match (&*self.request.current.method, self.request.current.uri.ends_with(b"/")) {
+        let frame = &self.request.current;
+        let is_folder =
+            frame.uri.last().map_or(frame.route.has_borrowed_slash, |&last| last == b'/');
+        match (&*frame.method, is_folder) {
             (b"GET" | b"HEAD" | b"POST", true) => self.serve_index(),
             (b"GET" | b"HEAD" | b"POST", false) => self.serve_file(),
             _ => Ok(Phase::Finish(405)),

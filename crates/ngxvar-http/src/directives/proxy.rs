@@ -6,7 +6,7 @@ use http::{Method, Version};
 use ngxvar::{Escape, Flags, Printable};
 use ngxvar_conf::Directive;
 
-use ngxvar_request::internal::{Added, write_number};
+use ngxvar_request::internal::Added;
 
 use super::cache::NOT_FOR_A_CACHE;
 use super::headers::Side;
@@ -74,9 +74,7 @@ pub(crate) fn load_version(loading: &mut Loading<'_>, directive: &Directive<'_>)
 pub(crate) fn define(table: Rows<'_, '_>) -> Added {
     let flags = UNLISTED | Flags::CHANGEABLE;
     table.field("proxy_host", flags, |r| Some(&r.current.upstream.proxy.as_ref()?.host_header))?;
-    table.text("proxy_port", flags, |r, out| {
-        r.current.upstream.proxy.iter().for_each(|url| write_number(url.port().into(), out));
-    })
+    table.field("proxy_port", flags, |r| Some(&r.current.upstream.proxy.as_ref()?.port_text))
 }
 
 /// How an upstream's target comes about.

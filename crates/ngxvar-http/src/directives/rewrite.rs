@@ -72,6 +72,10 @@ impl Rewrite {
             request.note_countable("rewrites do not match");
             return Ok(Flow::Continue);
         }
+        // From here on, and so in the replacement too, an `alias` no longer fits the path.
+        let route = &mut request.current.route;
+        route.needs_location = self.flag != Flag::Break;
+        route.outgrew_location |= self.flag == Flag::Break;
         let escape =
             if request.escapes_captures() { Escape::RewriteCaptures } else { Escape::None };
         let flow = match self.flag {
@@ -83,8 +87,6 @@ impl Rewrite {
         }?;
         let route = &mut request.current.route;
         (route.is_internal, route.target_is_current, route.was_rewritten) = (true, false, true);
-        route.needs_location = self.flag != Flag::Break;
-        route.outgrew_location |= self.flag == Flag::Break;
         Ok(if request.path().is_empty() { Flow::Return(500) } else { flow })
     }
 

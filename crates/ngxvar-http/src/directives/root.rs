@@ -81,9 +81,10 @@ fn write_path(part: RootPart, request: &Request, out: Out<'_, '_, Http>) -> Writ
     out.render(&root.path, request)?;
     let written = out.written_mut().to_vec();
     out.clear();
-    // Under an alias, a rewritten path has no file name.
-    if let Ok(path) = root.complete(written, part, &site.prefix, &request.current) {
-        out.write(path);
+    match root.complete(written, part, &site.prefix, &request.current) {
+        Ok(path) => out.write(path),
+        // Under an alias a rewritten path has no file name, and nginx does not ask again.
+        Err(_) => out.cache_anyway(),
     }
     Ok(())
 }

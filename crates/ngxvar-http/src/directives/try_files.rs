@@ -78,7 +78,9 @@ impl Run<'_> {
             Fallback::Status(code) => Ok(Phase::Finish(*code)),
             Fallback::Redirect(template) => {
                 let target = self.name_under_root(template)?;
-                self.redirect_to(("try_files", template.origin()), &target)
+                let next = self.redirect_to(("try_files", template.origin()), &target);
+                self.request.current.route.has_borrowed_slash = root.ends_with(b"/");
+                next
             }
         }
     }

@@ -17,6 +17,8 @@ pub(crate) struct Url {
     pub(crate) uri: Vec<u8>,
     /// `$proxy_host`.
     pub(crate) host_header: Vec<u8>,
+    /// `$proxy_port`, which keeps leading zeros.
+    pub(crate) port_text: Vec<u8>,
     /// Found for the first request, when every `upstream` block is known.
     pub(super) pool: OnceLock<Arc<Pool>>,
 }
@@ -45,41 +47,41 @@ impl Url {
         let (host, port) = split_port(authority)
             .filter(|(host, _)| is_host(host))
             .ok_or("its host is malformed")?;
-        let port = port
-            .map(|digits| number(digits).filter(|&port| port != 0).ok_or("its port is malformed"))
-            .transpose()?;
+        let parse = |digits| Some((number(digits).filter(|&port| port != 0)?, digits));
+        let port = port.map(|digits| parse(digits).ok_or("its port is malformed")).transpose()?;
         Ok(Self::new(is_tls, host.to_vec(), port, uri))
     }
 
-    fn new(is_tls: bool, host: Vec<u8>, port: Option<u16>, uri: &[u8]) -> Self {
-        let (uri, pool) = (uri.to_vec(), OnceLock::new());
-        let url = Self { is_tls, host, port, uri, host_header: Vec::new(), pool };
-        Self { host_header: url.spell_host_header(), ..url }
-    }
-
-    pub(crate) fn port(&self) -> u16 {
-        self.port.unwrap_or(self.default_port())
-    }
-
-    fn default_port(&self) -> u16 {
-        if self.is_tls { 443 } else { 80 }
+    fn new(is_tls: bool, host: Vec<u8>, port: Option<(u16, &[u8])>, uri: &[u8]) -> Self {
+        let usual = usual_port(is_tls);
+        let digits = port.filter(|&(port, _)| port != usual).map(|(_, digits)| digits);
+        let host_header = match digits {
+            _ if host.starts_with(b"unix:") => b"localhost".to_vec(),
+            Some(digits) => [&host[..], b":", digits].concat(),
+            None => host.clone(),
+        };
+        Self {
+            is_tls,
+            host,
+            port: port.map(|(port, _)| port),
+            uri: uri.to_vec(),
+            host_header,
+            port_text: digits.map_or_else(|| usual.to_string().into(), <[u8]>::to_vec),
+            pool: OnceLock::new(),
+        }
     }
 
     fn is_unix(&self) -> bool {
         self.host.starts_with(b"unix:")
     }
 
-    fn spell_host_header(&self) -> Vec<u8> {
-        match self.port.filter(|&port| port != self.default_port()) {
-            _ if self.is_unix() => b"localhost".to_vec(),
-            Some(port) => [&self.host[..], format!(":{port}").as_bytes()].concat(),
-            None => self.host.clone(),
-        }
-    }
-
     pub(super) fn address(&self) -> String {
         let host = String::from_utf8_lossy(&self.host);
-        if self.is_unix() { host.into_owned() } else { format!("{host}:{}", self.port()) }
+        if self.is_unix() {
+            host.into_owned()
+        } else {
+            format!("{host}:{}", self.port.unwrap_or(usual_port(self.is_tls)))
+        }
     }
 
     pub(super) fn needs_resolver(&self) -> bool {
@@ -89,6 +91,10 @@ impl Url {
                 .parse::<IpAddr>()
                 .is_err()
     }
+}
+
+fn usual_port(is_tls: bool) -> u16 {
+    if is_tls { 443 } else { 80 }
 }
 
 /// `@` and `#` would make a host's URL parser see another host than the config did.

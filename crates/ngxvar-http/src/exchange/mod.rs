@@ -67,6 +67,7 @@ pub struct Exchange {
 }
 
 impl Exchange {
+    #[inline(always)]
     pub(crate) fn new(
         config: &Config,
         head: RequestHead,

@@ -104,8 +104,10 @@ impl Run<'_> {
     }
 
     pub(crate) fn send(&mut self, part: BodyPart) {
-        if !self.state.task.is_head_only {
-            self.state.body.push(part);
+        match &mut self.state.body {
+            _ if self.state.task.is_head_only => {}
+            body if body.is_empty() => *body = vec![part],
+            body => body.push(part),
         }
     }
 

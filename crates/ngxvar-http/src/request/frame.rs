@@ -65,6 +65,9 @@ pub(crate) struct Route {
     pub(crate) outgrew_location: bool,
     /// `try_files` found a file under the `alias` of a regex location.
     pub(crate) extends_alias: bool,
+    /// `try_files` has cut the whole path off behind an `alias` with a final slash, which nginx then
+    /// takes for the path's own.
+    pub(crate) has_borrowed_slash: bool,
     /// A rewrite matched in the running script, which ends the escaping of captures by `set`.
     pub(crate) was_rewritten: bool,
 }

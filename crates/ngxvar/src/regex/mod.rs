@@ -91,7 +91,11 @@ impl<H: Host> Builder<H> {
         })?;
         pattern.names().try_for_each(|(_, name)| self.check_changeable(name))?;
         let mut named = Vec::new();
-        for (number, name) in pattern.names() {
+        // Of names that differ only in case, nginx takes the one that sorts last.
+        let is_hidden = |name: &str| {
+            pattern.names().any(|(_, other)| other > name && other.eq_ignore_ascii_case(name))
+        };
+        for (number, name) in pattern.names().filter(|(_, name)| !is_hidden(name)) {
             let id = self.define_capture(name)?;
             let name = Arc::clone(&self.registry.variables[id.index()].name);
             named.push(NamedGroup { number, id, name });

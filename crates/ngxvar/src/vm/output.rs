@@ -1,7 +1,7 @@
 use std::{fmt, io};
 
 use super::machine::{Found, Machine};
-use super::read::Computed;
+use super::read::{Caching, Computed};
 use crate::compiler::Reuse;
 use crate::registry::{VarId, Variable};
 use crate::{Error, HandlerError, Host, Template, Var};
@@ -90,7 +90,13 @@ impl<'a, H: Host> Output<'a, H> {
     /// Says that this one value must not be cached.
     #[inline]
     pub fn no_cache(&mut self) {
-        self.computed.cacheable = false;
+        self.computed.caching = Caching::Never;
+    }
+
+    /// Says that this one value is cached although the variable is no-cacheable.
+    #[doc(hidden)]
+    pub fn cache_anyway(&mut self) {
+        self.computed.caching = Caching::Anyway;
     }
 
     /// Reads another variable.

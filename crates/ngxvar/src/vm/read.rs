@@ -16,15 +16,33 @@ use crate::{Error, Flags, Host};
 #[derive(Clone, Copy)]
 pub(super) struct Computed<'t> {
     pub(super) found: Found,
-    pub(super) cacheable: bool,
+    pub(super) caching: Caching,
     /// The table's text of which it is a copy.
     pub(super) original: Option<&'t [u8]>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Caching {
+    AsFlagged,
+    Never,
+    Anyway,
+}
+
+impl Caching {
+    #[inline]
+    pub(super) fn lifetime<H: Host>(self, variable: &Variable<H>) -> Option<Lifetime> {
+        match self {
+            Self::AsFlagged => variable.lifetime,
+            Self::Never => None,
+            Self::Anyway => Some(Lifetime::Request),
+        }
+    }
 }
 
 impl From<Found> for Computed<'_> {
     #[inline]
     fn from(found: Found) -> Self {
-        Self { found, cacheable: true, original: None }
+        Self { found, caching: Caching::AsFlagged, original: None }
     }
 }
 
@@ -92,10 +110,10 @@ impl<H: Host> Machine<'_, H> {
         context: &H::Context<'_>,
     ) -> Result<Found, Error> {
         let start = self.state.out.len();
-        let Computed { found, cacheable, original } = if variable.is_tracked {
+        let Computed { found, caching, original } = if variable.is_tracked {
             // Its memo keeps it.
             Computed {
-                cacheable: false,
+                caching: Caching::Never,
                 ..self.by_value().append_tracked(id, variable, context)?.into()
             }
         } else {
@@ -103,7 +121,7 @@ impl<H: Host> Machine<'_, H> {
         };
         let State { out, arena, slots, .. } = self.state;
         let value = original.or_else(|| (found != Found::No).then(|| out.tail(start)));
-        let lifetime = if cacheable { variable.lifetime } else { None };
+        let lifetime = caching.lifetime(variable);
         keep(arena, slots, variable, value, lifetime, reuse).map_err(|Full| self.too_large())?;
         Ok(found)
     }

@@ -8,7 +8,7 @@ use ahash::AHashMap;
 
 use super::buffer::Full;
 use super::machine::Found;
-use super::read::Computed;
+use super::read::{Caching, Computed};
 use super::{Machine, State};
 use crate::compiler::Reuse;
 use crate::registry::{Getter, VarId, Variable};
@@ -176,8 +176,8 @@ impl<H: Host> Machine<'_, H> {
         let own_reads = reads.len()..reads.len() + pending.len() - first_read;
         reads.extend(pending.drain(first_read..));
 
-        let Computed { found, cacheable, .. } = computed?;
-        if cacheable && !recording.is_spoilt {
+        let Computed { found, caching, .. } = computed?;
+        if caching != Caching::Never && !recording.is_spoilt {
             let needs_context = matches!(variable.getter, Getter::Handler(_))
                 || recording.own_match.is_some_and(|regex| regex.named_groups().next().is_some());
             let value = self.store_tail(start, found)?;

@@ -1,7 +1,7 @@
 //! What an observer or a tracked variable is told around a read. The read itself is the same.
 
 use super::machine::Found;
-use super::read::Computed;
+use super::read::{Caching, Computed};
 use super::tracking::Input;
 use super::{Event, Machine};
 use crate::compiler::Reuse;
@@ -24,10 +24,10 @@ impl<H: Host> Machine<'_, H> {
         let variable = self.program.variable(id);
         let read = |machine: &mut Self| {
             let found = machine.read(id, reuse, context, |_| {})?;
+            let is_kept = machine.state.slots.holds(variable.slot);
             Ok(Computed {
-                found,
-                cacheable: machine.state.slots.holds(variable.slot),
-                original: None,
+                caching: if is_kept { Caching::Anyway } else { Caching::Never },
+                ..found.into()
             })
         };
         match self.state.slots.get(variable.slot, reuse) {
@@ -53,18 +53,18 @@ impl<H: Host> Machine<'_, H> {
 
     pub(super) fn report_computing<'v>(
         &mut self,
-        Variable { name, lifetime, .. }: &Variable<H>,
+        variable: &Variable<H>,
         context: &H::Context<'_>,
         compute: impl FnOnce(&mut Self) -> Result<Computed<'v>, Error>,
     ) -> Result<Computed<'v>, Error> {
-        let start = self.state.out.len();
+        let (name, start) = (&variable.name, self.state.out.len());
         self.state.notify(Some(context), |_| Event::Computing { name });
         let computed = compute(self);
         self.state.notify(Some(context), |bytes| match &computed {
-            Ok(Computed { found, cacheable, .. }) => Event::Computed {
+            Ok(Computed { found, caching, .. }) => Event::Computed {
                 name,
                 value: (*found != Found::No).then(|| bytes.out.tail(start)),
-                cached: *cacheable && lifetime.is_some(),
+                cached: caching.lifetime(variable).is_some(),
             },
             Err(_) => Event::Failed { name },
         });

@@ -12,7 +12,7 @@ use ngxvar_conf::Directive;
 
 use super::limits::Counted;
 use super::setting::once;
-use crate::config::{BlockId, Loading, Outcome, Site};
+use crate::config::{BlockId, Loading, Outcome, Settings, Site};
 use crate::exchange::{Next, Phase, Run};
 use crate::{AccessRule, TraceKind};
 
@@ -64,6 +64,15 @@ fn is_proof(rules: &[AccessRule]) -> bool {
     rules.iter().all(|rule| rule.name.starts_with("auth_")) && !rules.iter().any(AccessRule::is_off)
 }
 
+impl Settings {
+    fn has_nothing_to_check(&self) -> bool {
+        let has_limits = self.request_limits.is_some() || self.connection_limits.is_some();
+        let has_rules =
+            self.address_rules.is_some() || self.realm.is_some() || self.auth_request.is_some();
+        !has_limits && !has_rules
+    }
+}
+
 impl Site {
     /// The first rule of a block that could refuse a request in the access phase, and its place.
     pub(crate) fn access_rule(&self, id: BlockId) -> Option<(&str, Option<Origin>)> {
@@ -112,7 +121,12 @@ impl Run<'_> {
         Ok(match check {
             Check::Start => {
                 self.find_real_client();
-                Phase::Access(Check::Limits(Counted::Requests))
+                let is_open = !self.site.has_guards && self.block().settings.has_nothing_to_check();
+                Phase::Access(if is_open && self.is_main() {
+                    Check::End
+                } else {
+                    Check::Limits(Counted::Requests)
+                })
             }
             Check::Limits(counted) => self.offer_limits(counted)?,
             Check::HostsCount(counted) => self.take_count(counted),

@@ -26,13 +26,18 @@ pub(super) fn parse_v4(text: &[u8]) -> Option<Ipv4Addr> {
     rest.is_empty().then(|| Ipv4Addr::from(address))
 }
 
-/// An IPv4 address at its end is read as leniently as one alone.
+/// A lone `:` at the start is skipped, one at the end stands for `:0` after a `::`, and an IPv4
+/// address at the end is read as leniently as one alone.
 pub(super) fn parse_v6(text: &[u8]) -> Option<Ipv6Addr> {
     let text = str::from_utf8(text).ok()?;
-    text.parse().ok().or_else(|| {
-        let (start, v4) = text.rsplit_once(':')?;
-        format!("{start}:{}", parse_v4(v4.as_bytes())?).parse().ok()
-    })
+    let text = text.strip_prefix(':').filter(|rest| !rest.starts_with(':')).unwrap_or(text);
+    match text.rsplit_once(':')? {
+        (_, "") if text.contains("::") => format!("{text}0").parse().ok(),
+        (start, end) => text
+            .parse()
+            .ok()
+            .or_else(|| format!("{start}:{}", parse_v4(end.as_bytes())?).parse().ok()),
+    }
 }
 
 #[inline]
