@@ -1,5 +1,6 @@
 //! What the tests and the fuzz targets share.
 
+mod gateway_wire;
 pub mod generate;
 pub mod invariants;
 pub mod nginx;

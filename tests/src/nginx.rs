@@ -1,20 +1,23 @@
-//! Debian's nginx with its echo, set-misc and headers-more modules, started on loopback for one config.
+//! A real nginx, started on loopback for one config.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{fs, io, thread};
 
+use crate::generate::Modules;
 use crate::wire::Child;
 
-const WRAPPER: &str = "load_module /usr/lib/nginx/modules/ndk_http_module.so;
+const MODULES: &str = "load_module /usr/lib/nginx/modules/ndk_http_module.so;
 load_module /usr/lib/nginx/modules/ngx_http_echo_module.so;
 load_module /usr/lib/nginx/modules/ngx_http_set_misc_module.so;
-load_module /usr/lib/nginx/modules/ngx_http_headers_more_filter_module.so;
+load_module /usr/lib/nginx/modules/ngx_http_headers_more_filter_module.so;";
+const WRAPPER: &str = "
 daemon off; master_process off; pid nginx.pid; error_log error.log; events {}
 http {
     client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
     lingering_close off; # so that the log line is there when the connection closes
+    proxy_http_version 1.1; # the default of later versions
     include case.conf;
 }";
 
@@ -23,14 +26,35 @@ pub struct Nginx {
     _process: Child,
 }
 
-impl Nginx {
-    fn command(folder: &Path, config: &str) -> io::Result<Command> {
-        fs::write(folder.join("nginx.conf"), WRAPPER)?;
+/// Which nginx is asked.
+pub struct Judge {
+    program: PathBuf,
+    pub modules: Modules,
+}
+
+impl Judge {
+    /// Debian's, with the modules echo, set-misc and headers-more.
+    pub fn debian() -> Self {
+        Self { program: "nginx".into(), modules: Modules::With }
+    }
+
+    /// That of the crate `nginx-src`, which is built in `folder` unless it is there.
+    pub fn from_source(folder: &Path) -> io::Result<Self> {
+        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/nginx/build");
+        if !Command::new(script).arg(folder).status()?.success() {
+            return Err(io::Error::other(format!("{script} failed")));
+        }
+        Ok(Self { program: folder.join("nginx"), modules: Modules::Without })
+    }
+
+    fn command(&self, folder: &Path, config: &str) -> io::Result<Command> {
+        let modules = if self.modules == Modules::With { MODULES } else { "" };
+        fs::write(folder.join("nginx.conf"), [modules, WRAPPER].concat())?;
         fs::write(folder.join("case.conf"), config)?;
         for leftover in ["nginx.pid", "error.log", "access.log"] {
             let _ = fs::remove_file(folder.join(leftover));
         }
-        let mut command = Command::new("nginx");
+        let mut command = Command::new(&self.program);
         command
             .arg("-p")
             .arg(folder.join(""))
@@ -40,14 +64,14 @@ impl Nginx {
     }
 
     /// Why `nginx -t` refuses the config, if it does.
-    pub fn refusal(folder: &Path, config: &str) -> io::Result<Option<String>> {
-        let test = Self::command(folder, config)?.arg("-t").output()?;
+    pub fn refusal(&self, folder: &Path, config: &str) -> io::Result<Option<String>> {
+        let test = self.command(folder, config)?.arg("-t").output()?;
         Ok((!test.status.success()).then(|| String::from_utf8_lossy(&test.stderr).into_owned()))
     }
 
     /// `None` if nginx refuses the config.
-    pub fn start(folder: &Path, config: &str) -> io::Result<Option<Self>> {
-        let mut command = Self::command(folder, config)?;
+    pub fn start(&self, folder: &Path, config: &str) -> io::Result<Option<Nginx>> {
+        let mut command = self.command(folder, config)?;
         let mut process = Child(command.stderr(Stdio::null()).spawn()?);
         while !folder.join("nginx.pid").exists() {
             if process.0.try_wait()?.is_some() {
@@ -55,9 +79,11 @@ impl Nginx {
             }
             thread::sleep(Duration::from_millis(1));
         }
-        Ok(Some(Self { folder: folder.to_owned(), _process: process }))
+        Ok(Some(Nginx { folder: folder.to_owned(), _process: process }))
     }
+}
 
+impl Nginx {
     /// What was written to a log since the last call. nginx appends, so emptying it is safe.
     pub fn take_log(&self, name: &str) -> io::Result<Vec<u8>> {
         let path = self.folder.join(name);

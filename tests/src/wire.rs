@@ -6,7 +6,10 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use ngxvar_http::Protocol;
 use ngxvar_http::testing::text;
+
+use crate::gateway_wire;
 
 const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -30,19 +33,6 @@ impl Message {
             headers: lines,
             body: Vec::new(),
         }))
-    }
-
-    /// An SCGI request, with each parameter as a header line.
-    fn read_scgi(stream: &mut impl BufRead) -> io::Result<Self> {
-        let mut digits = Vec::new();
-        stream.read_until(b':', &mut digits)?;
-        let length: usize =
-            text(&digits).trim_end_matches(':').parse().map_err(io::Error::other)?;
-        let mut params = vec![0; length + ",".len()];
-        stream.read_exact(&mut params)?;
-        let words = Vec::from_iter(params.split(|&byte| byte == 0).map(text));
-        let headers = words.chunks_exact(2).map(|pair| pair.join(": ")).collect();
-        Ok(Self { first_line: "SCGI".to_owned(), headers, body: Vec::new() })
     }
 
     /// Reads a body that is chunked or has a length.
@@ -120,18 +110,34 @@ pub struct Backend {
 
 impl Backend {
     pub fn start(answer: impl Fn(&Message) -> Message + Send + 'static) -> io::Result<Self> {
+        Self::start_waiting(PATIENCE, answer)
+    }
+
+    /// Answers when a body has paused for so long. nginx announces some that it never sends.
+    pub fn start_waiting(
+        pause: Duration,
+        answer: impl Fn(&Message) -> Message + Send + 'static,
+    ) -> io::Result<Self> {
         let listener = TcpListener::bind(loopback(0))?;
         let backend = Self { port: listener.local_addr()?.port(), seen: Arc::default() };
         let seen = Arc::clone(&backend.seen);
         let serve = move |stream: TcpStream| {
             stream.set_read_timeout(Some(PATIENCE))?;
             let mut stream = BufReader::new(stream);
-            let request = match stream.fill_buf()? {
-                [b'1'..=b'9', ..] => Some(Message::read_scgi(&mut stream)?),
-                _ => Message::read_head(&mut stream)?,
+            let protocol = stream.fill_buf()?.first().copied().and_then(gateway_wire::recognise);
+            let request = match protocol {
+                Some(protocol) => {
+                    let headers = gateway_wire::read_params(protocol, &mut stream)?;
+                    Some(Message { first_line: protocol.to_string(), headers, body: Vec::new() })
+                }
+                None => Message::read_head(&mut stream)?,
             };
             let Some(mut request) = request else { return Ok(()) };
-            request.read_body(&mut stream)?;
+            stream.get_ref().set_read_timeout(Some(pause))?;
+            match request.read_body(&mut stream) {
+                Err(error) if error.kind() != io::ErrorKind::WouldBlock => return Err(error),
+                _ => {}
+            }
             let Message { first_line, headers, body } = answer(&request);
             seen.lock().map_err(|_| io::ErrorKind::Other)?.push(request);
             let headers: String = headers.iter().map(|line| format!("{line}\r\n")).collect();
@@ -139,7 +145,13 @@ impl Backend {
                 "{first_line}\r\nContent-Length: {}\r\nConnection: close\r\n{headers}\r\n",
                 body.len()
             );
-            stream.get_mut().write_all(&[head.as_bytes(), &body].concat())
+            let response = [head.as_bytes(), &body].concat();
+            match protocol {
+                Some(Protocol::FastCgi) => {
+                    stream.get_mut().write_all(&gateway_wire::fastcgi_reply(&response))
+                }
+                _ => stream.get_mut().write_all(&response),
+            }
         };
         thread::spawn(move || {
             listener.incoming().flatten().for_each(|stream| drop::<io::Result<()>>(serve(stream)))

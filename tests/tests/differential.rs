@@ -1,20 +1,23 @@
-//! Compares ngxvar with a real nginx on random configs. It needs Debian's `nginx` with the
-//! modules echo, set-misc and headers-more, so it runs only with `--ignored`.
+//! Compares ngxvar with a real nginx on random configs. One judge is Debian's `nginx` with the
+//! modules echo, set-misc and headers-more, and the other is built from source, so they run only
+//! with `--ignored`.
 //!
 //! `FIRST_SEED`, `CONFIGS` and `SECONDS_AT_MOST` in the environment choose the slice.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::error::Error;
 use std::fs;
+use std::path::Path;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use ngxvar_http::Config;
 use ngxvar_http::testing::{Outcome, header_lines, text};
+use ngxvar_http::{Config, Support};
 use ngxvar_tests::generate::{Call, Case, FILES, Ports, USERS};
-use ngxvar_tests::nginx::Nginx;
+use ngxvar_tests::nginx::{Judge, Nginx};
 use ngxvar_tests::wire::{self, Backend, Message};
 
-const CALLS_PER_CONFIG: usize = 12;
+const CALLS_PER_CONFIG: usize = 24;
 /// Besides the transport's own, `HTTP_HOST`, which nginx has made in another way since 1.29.
 const TRANSPORT: &str = "accept-ranges connection content-length content_length date etag http_host \
     last-modified server transfer-encoding";
@@ -57,22 +60,27 @@ fn without_pages(body: &[u8]) -> String {
     })
 }
 
-fn ours(outcome: &Outcome) -> Seen {
+fn ours(call: &Call, outcome: &Outcome) -> Seen {
     let proxied = outcome.upstream().iter().map(|proxy| {
-        let line = format!("{} {} HTTP/1.0", proxy.method, text(&proxy.target));
+        let line = format!("{} {} {:?}", proxy.method, text(&proxy.target), proxy.version);
+        let clients = if proxy.with_body { call.body } else { "" };
         (
             proxy.destination.id(),
             (
                 line,
                 comparable(&header_lines(&proxy.headers)),
-                proxy.body.clone().unwrap_or_default(),
+                proxy.body.clone().unwrap_or_else(|| clients.into()),
             ),
         )
     });
     let handed_off = outcome.gateways().iter().map(|gateway| {
         (
             gateway.destination.id(),
-            ("SCGI".to_owned(), comparable(&header_lines(&gateway.all_params)), Vec::new()),
+            (
+                gateway.protocol.to_string(),
+                comparable(&header_lines(&gateway.all_params)),
+                Vec::new(),
+            ),
         )
     });
     Seen {
@@ -85,6 +93,7 @@ fn ours(outcome: &Outcome) -> Seen {
 }
 
 struct Bench {
+    judge: Judge,
     backend: Backend,
     reply: Arc<Mutex<Message>>,
     ports: Ports,
@@ -92,10 +101,12 @@ struct Bench {
 }
 
 impl Bench {
-    fn new() -> Result<Self, Box<dyn Error>> {
+    fn new(judge: Judge) -> Result<Self, Box<dyn Error>> {
         let reply = Arc::new(Mutex::new(Message::default()));
         let shared = Arc::clone(&reply);
-        let backend = Backend::start(move |_| shared.lock().expect("no panic").clone())?;
+        let backend = Backend::start_waiting(Duration::from_millis(20), move |_| {
+            shared.lock().expect("no panic").clone()
+        })?;
         let folder = tempfile::tempdir()?;
         for path in FILES {
             let full = folder.path().join(path);
@@ -104,6 +115,7 @@ impl Bench {
         }
         fs::write(folder.path().join(USERS.0), USERS.1)?;
         Ok(Self {
+            judge,
             ports: Ports { own: wire::free_port()?, backend: backend.port },
             backend,
             reply,
@@ -111,8 +123,8 @@ impl Bench {
         })
     }
 
-    /// `None` where nginx itself says that something went wrong inside it, or cuts its answer short.
-    fn theirs(&self, nginx: &Nginx, call: &Call) -> Result<Option<Seen>, Box<dyn Error>> {
+    /// Fails with a reason where nginx has no answer to compare.
+    fn theirs(&self, nginx: &Nginx, call: &Call) -> Result<Result<Seen, String>, Box<dyn Error>> {
         let first_line = format!("HTTP/1.1 {} X", call.upstream_status);
         *self.reply.lock().expect("no panic") = Message {
             first_line,
@@ -131,10 +143,14 @@ impl Bench {
             .split_inclusive(|&byte| byte == b'\n')
             .map(|line| text(&line[..line.len() - 1]))
             .collect();
-        let has_alert = text(&nginx.take_log("error.log")?)
-            .lines()
-            .any(|line| line.contains("[alert]") && !line.contains("\"alias\""));
-        Ok(response.ok().filter(|_| !has_alert).map(|response| match response {
+        let errors = text(&nginx.take_log("error.log")?);
+        let mut alerts = errors.split("[alert]").skip(1).filter_map(alert);
+        if let Some(alert) = alerts.find(|alert| !alert.contains("alias")) {
+            return Ok(Err(format!("nginx alerts: {alert}")));
+        }
+        let response =
+            response.map_err(|error| format!("nginx's answer breaks off: {}", error.kind()));
+        Ok(response.map(|response| match response {
             Some(it) => Seen {
                 status: it.status(),
                 headers: comparable(&it.headers),
@@ -147,13 +163,25 @@ impl Bench {
     }
 }
 
+/// The words of an alert, without the numbers before and the details after them.
+fn alert(entry: &str) -> Option<String> {
+    let words = entry.split_once(": ")?.1.split([',', ':', '\\', '\n']).next()?.split(' ');
+    let plain = words.filter(|word| !word.contains(['*', '/']) && !word.contains(char::is_numeric));
+    Some(plain.take(8).collect::<Vec<_>>().join(" "))
+}
+
 /// Where ngxvar differs on purpose, or has stopped a runaway that nginx would go on with.
-fn is_divergence(outcome: &Outcome) -> bool {
-    outcome.errors().iter().any(|error| {
-        ["would enter", "bytes limit", "subrequests limit", "subrequest depth"]
-            .iter()
-            .any(|it| error.contains(it))
-    })
+fn divergence(outcome: &Outcome) -> Option<String> {
+    let kinds = [
+        "would enter a",
+        "would enter the header",
+        "would enter the request line",
+        "bytes limit",
+        "subrequests limit",
+        "subrequest depth",
+    ];
+    let is_met = |kind: &&str| outcome.errors().iter().any(|error| error.contains(kind));
+    kinds.into_iter().find(is_met).map(|kind| format!("ngxvar refuses: {kind}"))
 }
 
 #[derive(Debug, Default)]
@@ -161,18 +189,19 @@ struct Tally {
     configs: usize,
     refused_by_both: usize,
     compared: usize,
-    divergent: usize,
-    broken_in_nginx: usize,
+    /// Requests, by reason.
+    left_out: BTreeMap<String, usize>,
     mismatches: usize,
 }
 
 impl Tally {
     fn add(&mut self, bench: &Bench, seed: u64) -> Result<(), Box<dyn Error>> {
-        let case = Case::new(seed, bench.ports, CALLS_PER_CONFIG);
+        let case = Case::for_judge(bench.judge.modules, seed, bench.ports, CALLS_PER_CONFIG);
         let loaded = Config::builder()
             .host_checks_passwords()
             .load_text(bench.folder.path().join("case.conf"), &case.config);
-        let (config, nginx) = match (loaded, Nginx::start(bench.folder.path(), &case.config)?) {
+        let (config, nginx) = match (loaded, bench.judge.start(bench.folder.path(), &case.config)?)
+        {
             (Ok(config), Some(nginx)) => (config, nginx),
             (Err(_), None) => {
                 self.refused_by_both += 1;
@@ -187,16 +216,19 @@ impl Tally {
         self.configs += 1;
         for call in &case.calls {
             let outcome = call.probe().port(bench.ports.own).send(&config);
-            if is_divergence(&outcome) {
-                self.divergent += 1;
+            if let Some(reason) = divergence(&outcome) {
+                *self.left_out.entry(reason).or_default() += 1;
                 continue;
             }
-            let Some(theirs) = bench.theirs(&nginx, call)? else {
-                self.broken_in_nginx += 1;
-                break;
+            let theirs = match bench.theirs(&nginx, call)? {
+                Ok(theirs) => theirs,
+                Err(reason) => {
+                    *self.left_out.entry(reason).or_default() += 1;
+                    break;
+                }
             };
             self.compared += 1;
-            if theirs != ours(&outcome) {
+            if theirs != ours(call, &outcome) {
                 self.mismatches += 1;
                 let (request, reply) =
                     (call.on_the_wire(), (call.upstream_status, &call.upstream_headers));
@@ -204,7 +236,7 @@ impl Tally {
                     "=== seed {seed}\n{}{request:?} {reply:?}\n{}nginx:  {theirs:?}\nngxvar: {:?}",
                     case.config,
                     outcome.trace(),
-                    ours(&outcome)
+                    ours(call, &outcome)
                 );
                 break;
             }
@@ -213,18 +245,36 @@ impl Tally {
     }
 }
 
-#[test]
-#[ignore = "needs nginx"]
-fn ngxvar_answers_as_nginx_does() -> Result<(), Box<dyn Error>> {
-    let (bench, mut tally) = (Bench::new()?, Tally::default());
+fn compare_with(judge: Judge) -> Result<(), Box<dyn Error>> {
+    let (bench, mut tally) = (Bench::new(judge)?, Tally::default());
     for seed in ngxvar_tests::seeds(2500)? {
         tally.add(&bench, seed)?;
     }
-    println!("{tally:?}");
+    println!("{tally:#?}");
     assert_eq!(tally.mismatches, 0);
-    assert!(
-        tally.compared > 9 * (tally.divergent + tally.broken_in_nginx),
-        "too little was compared"
-    );
+    assert!(tally.compared > 9 * tally.left_out.values().sum::<usize>(), "too little was compared");
     Ok(())
+}
+
+#[test]
+#[ignore = "needs nginx"]
+fn ngxvar_answers_as_debians_nginx_does() -> Result<(), Box<dyn Error>> {
+    compare_with(Judge::debian())
+}
+
+#[test]
+#[ignore = "builds nginx"]
+fn ngxvar_answers_as_nginx_from_source_does() -> Result<(), Box<dyn Error>> {
+    compare_with(Judge::from_source(&Path::new(env!("CARGO_TARGET_TMPDIR")).join("nginx-src"))?)
+}
+
+#[test]
+fn the_configs_use_every_evaluated_directive() {
+    let ports = Ports { own: 1, backend: 2 };
+    let configs: String = (0..2000).map(|seed| Case::new(seed, ports, 0).config).collect();
+    let used: BTreeSet<_> = configs.split([' ', '\n', ';', '}']).collect();
+    let unused = Support::Evaluated.patterns().filter(|name| !used.contains(name));
+    // The backend speaks no HTTP/2. Both judges are too old for two, and their wrapper has two.
+    let unused: BTreeSet<_> = unused.filter(|name| !name.starts_with("grpc_")).collect();
+    assert_eq!(unused, ["add_header_inherit", "max_headers", "http", "include"].into());
 }

@@ -8,7 +8,7 @@ use std::path::Path;
 use ngxvar_conf::LoadError;
 use ngxvar_http::Config;
 use ngxvar_tests::generate::{Call, Case, Mutant, Ports, Slip};
-use ngxvar_tests::nginx::Nginx;
+use ngxvar_tests::nginx::Judge;
 use ngxvar_tests::wire;
 
 const MUTANTS_PER_CONFIG: u64 = 20;
@@ -51,13 +51,14 @@ fn what_nginx_refuses_is_an_error_or_a_new_warning_and_opens_nothing() -> Result
     for seed in ngxvar_tests::seeds(200)? {
         let case = Case::new(seed, ports, CALLS_PER_CONFIG);
         let text = Mutant::lay_out(&case.config);
-        let (Ok(sound), None) = (load(folder, &text), Nginx::refusal(folder, &text)?) else {
+        let (Ok(sound), None) = (load(folder, &text), Judge::debian().refusal(folder, &text)?)
+        else {
             continue;
         };
         for number in 0..MUTANTS_PER_CONFIG {
             let Mutant { slip, config } = Mutant::new(&text, seed * MUTANTS_PER_CONFIG + number);
             let tally = tallies.entry(slip).or_default();
-            let Some(refusal) = Nginx::refusal(folder, &config)? else {
+            let Some(refusal) = Judge::debian().refusal(folder, &config)? else {
                 tally.accepted_by_nginx += 1;
                 continue;
             };

@@ -1,7 +1,7 @@
 //! Blocks and directives.
 
-use super::Generator;
 use super::values::ZONES;
+use super::{Generator, Modules};
 
 /// Defines every name that a template may read.
 const DECLARATIONS: &str =
@@ -34,6 +34,12 @@ impl Generator {
         });
         let config =
             format!("{head}{}{}{second}", self.maybe(20, Self::add_header), self.server("a.test"));
+        if self.modules == Modules::Without && config.contains("alias") {
+            // That judge is older than the rule for an alias after a rewrite.
+            return config
+                .replace("request_filename", "document_root")
+                .replace("realip_remote_addr", "remote_addr");
+        }
         if ["auth_request /", "echo_location", "echo_subrequest"]
             .iter()
             .any(|it| config.contains(it))
@@ -50,6 +56,9 @@ impl Generator {
     fn table(&mut self) -> String {
         let name = format!("$m{}", self.tables);
         let table = match self.rng.u8(..8) {
+            3 if self.chance(30) => format!(
+                "geo $arg_b {name} {{ ranges; default far; 10.0.0.0-10.0.0.9 near; 10.1.0.0-10.2.0.0 1; }}\n"
+            ),
             0 => format!("geo $arg_b {name} {{ default far; 10.0.0.0/8 near; 10.1.0.0/16 1; }}\n"),
             2 => format!("geo {name} {{ default far; 10.0.0.0/8 near; 127.0.0.1 1; }}\n"),
             1 => format!(
@@ -106,7 +115,8 @@ impl Generator {
             heads.extend((!heads.contains(&head)).then_some(head));
         }
         let locations: String = heads.iter().map(|head| self.location(head)).collect();
-        let (port, settings) = (self.ports.own, self.settings(10));
+        let (port, settings) =
+            (self.ports.own, self.settings(10) + &self.maybe(20, Self::head_setting));
         format!(
             "server {{\nlisten 127.0.0.1:{port}; server_name {name};\n{settings}{script}\n{locations}{DECLARATIONS}}}\n"
         )
@@ -156,9 +166,10 @@ impl Generator {
         [
             self.guards(percent),
             self.values(percent),
+            self.maybe(percent * 2, Self::gateway_setting),
             self.maybe(percent * 2, Self::add_header),
-            self.maybe(percent, Self::output_edit),
-            self.maybe(percent, Self::input_edit),
+            self.maybe(percent, |it| it.of_module(Self::output_edit)),
+            self.maybe(percent, |it| it.of_module(Self::input_edit)),
             self.maybe(percent + 5, Self::error_page),
             self.maybe(percent, auth),
             self.maybe(percent, |it| format!("proxy_set_header X-P \"{}\"; ", it.template())),
@@ -213,7 +224,7 @@ impl Generator {
         match self.rng.u8(..10) {
             0 => self.add_header(),
             1 => self.error_page(),
-            2 => format!("echo {} \"{}\"; ", self.one_of("|-n"), self.template()),
+            2 => self.of_module(|it| format!("echo {} \"{}\"; ", it.one_of("|-n"), it.template())),
             3 => format!("proxy_pass http://{}; ", self.one_of("pool|pool$request_uri")),
             4 => "root www/a; ".to_owned(),
             _ => self.statement(),
@@ -223,7 +234,7 @@ impl Generator {
     fn statement(&mut self) -> String {
         match self.rng.u8(..20) {
             0..9 => self.set(),
-            9..11 => self.set_misc(),
+            9..11 => self.of_module(Self::set_misc),
             11..17 => self.rewrite(),
             17 => "break; ".to_owned(),
             _ => self.answer(),
@@ -268,10 +279,11 @@ impl Generator {
     }
 
     fn content(&mut self, has: Has) -> String {
-        match self.rng.u8(..13) {
-            12 => "scgi_pass pool; ".to_owned(),
+        match self.rng.u8(..14) {
+            12.. => self.gateway(),
+            3..7 if self.modules == Modules::Without => self.maybe(50, Self::answer),
             0..3 => self.answer(),
-            3..6 => format!("{}{}", self.some(2, Self::echo), self.echo()),
+            3..6 => self.some(2, Self::echo) + &self.last_echo(),
             6 => format!(
                 "echo_exec {}; ",
                 if self.chance(70) { self.uri() } else { "@one".to_owned() }
@@ -291,6 +303,14 @@ impl Generator {
             }
             _ => String::new(),
         }
+    }
+
+    /// The `_async` forms run in order only where nothing follows them.
+    fn last_echo(&mut self) -> String {
+        let (command, end) = (self.echo(), self.one_of(" | |_async "));
+        ["echo_location", "echo_subrequest"].iter().fold(command, |command, name| {
+            command.replace(&format!("{name} "), &format!("{name}{end}"))
+        })
     }
 
     fn echo(&mut self) -> String {

@@ -4,6 +4,7 @@
 //! stands before a computed variable in one string, no header is repeated, and no map is a cycle.
 
 mod config;
+mod gateways;
 mod guards;
 mod modules;
 mod mutant;
@@ -36,6 +37,13 @@ pub struct Ports {
     pub backend: u16,
 }
 
+/// Whether a config may use echo, set-misc and headers-more.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Modules {
+    With,
+    Without,
+}
+
 pub struct Case {
     pub config: String,
     pub calls: Vec<Call>,
@@ -43,13 +51,19 @@ pub struct Case {
 
 impl Case {
     pub fn new(seed: u64, ports: Ports, calls: usize) -> Self {
-        let mut generator = Generator { rng: Rng::with_seed(seed), ports, tables: 0, headers: 0 };
+        Self::for_judge(Modules::With, seed, ports, calls)
+    }
+
+    pub fn for_judge(modules: Modules, seed: u64, ports: Ports, calls: usize) -> Self {
+        let mut generator =
+            Generator { rng: Rng::with_seed(seed), modules, ports, tables: 0, headers: 0 };
         Self { config: generator.config(), calls: (0..calls).map(|_| generator.call()).collect() }
     }
 }
 
 struct Generator {
     rng: Rng,
+    modules: Modules,
     ports: Ports,
     /// How many of `$m0`, `$m1`, ... are defined so far.
     tables: usize,
@@ -73,6 +87,11 @@ impl Generator {
 
     fn maybe(&mut self, percent: u8, make: impl FnOnce(&mut Self) -> String) -> String {
         if self.chance(percent) { make(self) } else { String::new() }
+    }
+
+    /// What a module's directive would be, if there are modules.
+    fn of_module(&mut self, make: impl FnOnce(&mut Self) -> String) -> String {
+        if self.modules == Modules::With { make(self) } else { String::new() }
     }
 
     fn some(&mut self, most: usize, make: impl Fn(&mut Self) -> String) -> String {

@@ -43,7 +43,7 @@ impl Generator {
         if self.chance(30) {
             return format!(
                 "more_clear_input_headers {}; ",
-                self.one_of("X-K|x-f*|Referer Cookie|X-New")
+                self.one_of("X-K|x-n*|Referer Cookie|X-New")
             );
         }
         let (option, name) = (self.one_of("|||-r"), self.one_of("X-K|X-New|X-Real-IP|Referer"));

@@ -10,6 +10,7 @@ pub struct Call {
     pub method: &'static str,
     pub target: String,
     pub headers: Vec<String>,
+    pub body: &'static str,
     pub upstream_status: u16,
     pub upstream_headers: Vec<String>,
 }
@@ -50,8 +51,12 @@ impl Generator {
                 "Cache-Control: no-store",
             ])
             .to_owned();
+        let method = self.one_of("GET|GET|GET|GET|GET|HEAD|POST|DELETE");
+        let body = if method == "POST" { self.one_of("|a=1") } else { "" };
+        headers.extend((!body.is_empty()).then(|| format!("Content-Length: {}", body.len())));
         Call {
-            method: self.one_of("GET|GET|GET|GET|GET|HEAD|POST|DELETE"),
+            method,
+            body,
             target: signed_path.unwrap_or_else(|| format!("{}{odd}{query}", self.path())),
             headers,
             upstream_status: [200, 200, 200, 201, 302, 401, 404, 500][self.rng.usize(..8)],
@@ -62,7 +67,8 @@ impl Generator {
 
 impl Call {
     pub fn on_the_wire(&self) -> String {
-        format!("{} {} HTTP/1.1\r\n{}\r\n\r\n", self.method, self.target, self.headers.join("\r\n"))
+        let Self { method, target, headers, body, .. } = self;
+        format!("{method} {target} HTTP/1.1\r\n{}\r\n\r\n{body}", headers.join("\r\n"))
     }
 
     pub fn probe(&self) -> Probe {

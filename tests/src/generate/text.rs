@@ -1,19 +1,20 @@
 //! Templates, paths, patterns and conditions.
 
-use super::Generator;
+use super::{Generator, Modules};
 
 const BUILT_INS: &str = "uri|uri|args|args|is_args|arg_a|arg_b|request_uri|request_method|host|http_x_k|cookie_c|status|\
     query_string|server_name|echo_request_uri|echo_request_method|upstream_status|upstream_http_x_up|proxy_host|\
     sent_http_content_type|sent_http_location|sent_http_x_h1|request_filename|content_length|scheme|remote_addr|remote_addr|http_host|\
     realip_remote_addr|remote_user|invalid_referer|invalid_referer|secure_link|secure_link|secure_link_expires|proxy_add_x_forwarded_for|\
-    upstream_cache_status|limit_req_status|limit_conn_status|sent_http_cache_control";
+    upstream_cache_status|limit_req_status|limit_conn_status|sent_http_cache_control|fastcgi_script_name|fastcgi_path_info";
 
 impl Generator {
     pub(super) fn variable(&mut self) -> String {
         match self.rng.u8(..10) {
             0..3 => self.one_of("v0|v1|v2|auth").to_owned(),
             3..6 if self.tables > 0 => format!("m{}", self.rng.usize(..self.tables)),
-            _ => self.one_of(BUILT_INS).to_owned(),
+            _ if self.modules == Modules::With => self.one_of(BUILT_INS).to_owned(),
+            _ => self.one_of(BUILT_INS).replace("echo_", ""),
         }
     }
 
