@@ -73,6 +73,9 @@ impl Run<'_> {
         }
         // The lines have an allowance of their own, so that a request that ran out is still logged.
         let earlier = mem::take(&mut self.state.bytes_made);
+        if self.state.log.is_empty() {
+            self.state.log = Vec::with_capacity(logs.len());
+        }
         for log in logs {
             let AccessLog::On { destination, format, condition } = log else { continue };
             if condition.as_ref().is_some_and(|condition| {

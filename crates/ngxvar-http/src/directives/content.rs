@@ -59,7 +59,8 @@ impl Run<'_> {
             None => return Ok(Phase::Finish(StatusCode::NOT_IMPLEMENTED.as_u16())),
         };
         self.request.current.answer.status = Some(reply.status.as_u16());
-        reply.headers.iter().for_each(|(name, value)| self.copy_header(name, value));
+        let answer = &mut self.request.current.answer;
+        reply.headers.iter().for_each(|(name, value)| answer.take_line(name, value));
         self.send_head()?;
         self.send(BodyPart::Upstream(id));
         Ok(Phase::Done)

@@ -9,10 +9,12 @@ use ngxvar::Printable;
 use ngxvar_conf::compile::number;
 
 use super::Pass;
+use super::relay::Relay;
 use crate::config::{Switch, Text, items};
 use crate::exchange::{Next, Phase, Run};
 use crate::headers::{content_length, is_among, is_header_name, same_name};
 use crate::request::Known;
+use crate::short::Short;
 use crate::uri::split_untrusted;
 use crate::{BodyPart, Destination, ExchangeError, Headers, Protocol, Reply, TraceKind};
 
@@ -36,6 +38,7 @@ const SINGLE: [&str; 9] = [
     "server",
     "x-accel-redirect",
 ];
+const EDITED: [&str; 3] = ["location", "refresh", "set-cookie"];
 /// What an `X-Accel-Redirect` takes along.
 const KEPT_ON_REDIRECT: [&str; 6] = [
     "accept-ranges",
@@ -104,31 +107,33 @@ impl Run<'_> {
             format!("upstream {} {status}", if is_failure { "fails with" } else { "answers" })
         });
 
-        // The variables read the same lines meanwhile.
-        let headers = self.request.current.upstream.headers.clone();
-        let ignored = items(&relay.ignored_headers);
-        let heeded =
-            |name: &str| headers.get(name).filter(|_| !is_listed(ignored, name.as_bytes()));
-        if let Some(rate) = heeded("x-accel-limit-rate").and_then(number) {
+        if let Some(rate) = self.heeded(relay, "x-accel-limit-rate").and_then(number) {
             self.request.progress.limit_rate = rate;
         }
         if is_failure || self.intercepts(pass, status) {
             if status == 401 {
-                self.copy_challenges(&headers);
+                self.copy_challenges(&self.request.current.upstream.headers.clone());
             }
             return self.judge_storing(relay, destination.id()).map(|()| Phase::Finish(status));
         }
-        if let Some(uri) = heeded("x-accel-redirect") {
-            return self.follow_upstream(pass, uri, &headers);
+        if let Some(uri) = self.heeded(relay, "x-accel-redirect").map(<[u8]>::to_vec) {
+            return self.follow_upstream(pass, &uri);
         }
         self.request.current.answer.status = Some(status);
         self.request.current.answer.asked_charset =
-            heeded("x-accel-charset").filter(|it| !it.is_empty()).map(<[u8]>::to_vec);
-        self.copy_upstream_headers(pass, &headers)?;
+            self.heeded(relay, "x-accel-charset").filter(|it| !it.is_empty()).map(<[u8]>::to_vec);
+        self.copy_upstream_headers(pass)?;
         self.send_head()?;
         self.judge_storing(relay, destination.id())?;
         self.send(BodyPart::Upstream(destination.id()));
         Ok(Phase::Done)
+    }
+
+    /// A header by which an upstream steers the answer, unless the config ignores it.
+    #[inline]
+    fn heeded(&self, relay: &Relay, name: &str) -> Option<&[u8]> {
+        let value = self.request.current.upstream.headers.get(name);
+        value.filter(|_| !is_listed(items(&relay.ignored_headers), name.as_bytes()))
     }
 
     /// The host's reply, checked, with defaults for what it left out.
@@ -158,74 +163,62 @@ impl Run<'_> {
             && items(&settings.error_pages).iter().any(|page| page.code == status)
     }
 
-    fn copy_upstream_headers(
-        &mut self,
-        pass: &Pass,
-        headers: &Headers,
-    ) -> Result<(), ExchangeError> {
+    fn copy_upstream_headers(&mut self, pass: &Pass) -> Result<(), ExchangeError> {
         let relay = self.block().settings.relay(pass.protocol);
-        for (name, value) in headers.iter() {
-            let hidden = is_hidden_by_default(pass.protocol, name)
-                || is_listed(items(&relay.hidden_headers), name);
+        for index in 0.. {
+            let Some((name, value)) = self.request.current.upstream.headers.line(index) else {
+                break;
+            };
+            let is_hidden = is_listed(items(&relay.hidden_headers), name);
             if is_among(&HOP_BY_HOP, name)
-                || hidden && !is_listed(items(&relay.passed_headers), name)
+                || (is_hidden || is_hidden_by_default(pass.protocol, name))
+                    && !is_listed(items(&relay.passed_headers), name)
             {
-                if self.request.is_traced() && is_listed(items(&relay.hidden_headers), name) {
-                    let protocol =
-                        pass.protocol.map_or_else(|| "proxy".to_owned(), |it| it.to_string());
-                    self.request.note(TraceKind::Header, None, |_| {
-                        format!(
-                            "the upstream's {} is dropped by {protocol}_hide_header",
-                            Printable::new(name)
-                        )
-                    });
+                if is_hidden {
+                    self.note_hidden(pass, name);
                 }
-                continue;
-            }
-            if name.eq_ignore_ascii_case(b"location")
-                && let Some(location) = self.own_location(pass, value)?
-            {
-                let answer = &mut self.request.current.answer;
-                answer.displaced_locations.extend(answer.location.replace(location));
-            } else if name.eq_ignore_ascii_case(b"refresh")
-                && let Some(start) = memchr::memmem::find(&value.to_ascii_lowercase(), b"url=")
-                    .map(|at| at + "url=".len())
-                && let Some(url) = self.redirected(pass, &value[start..])?
-            {
-                self.copy_header(name, &[&value[..start], &url].concat());
+            } else if is_among(&EDITED, name) {
+                // A rule may read variables, and so needs the whole request.
+                self.copy_edited(pass, &Short::<16>::from(name), &Short::<128>::from(value))?;
             } else {
-                self.copy_with_cookie_rules(pass, name, value)?;
+                self.request.current.answer.take_line(name, value);
             }
         }
         Ok(())
     }
 
-    fn copy_with_cookie_rules(
-        &mut self,
-        pass: &Pass,
-        name: &[u8],
-        value: &[u8],
-    ) -> Result<(), ExchangeError> {
-        let is_cookie = pass.protocol.is_none() && name.eq_ignore_ascii_case(b"set-cookie");
-        let edited = if is_cookie { self.edited_cookie(value)? } else { None };
-        self.copy_header(name, edited.as_deref().unwrap_or(value));
+    fn note_hidden(&self, pass: &Pass, name: &[u8]) {
+        self.request.note(TraceKind::Header, None, |_| {
+            let protocol = pass.protocol.map_or_else(|| "proxy".to_owned(), |it| it.to_string());
+            format!("the upstream's {} is dropped by {protocol}_hide_header", Printable::new(name))
+        });
+    }
+
+    /// Applies `proxy_redirect` and the rules for cookies.
+    fn copy_edited(&mut self, pass: &Pass, name: &[u8], value: &[u8]) -> Result<(), ExchangeError> {
+        let mut edited = None;
+        if same_name(name, b"location")
+            && let Some(location) = self.own_location(pass, value)?
+        {
+            let answer = &mut self.request.current.answer;
+            answer.displaced_locations.extend(answer.location.replace(location));
+            return Ok(());
+        } else if same_name(name, b"refresh")
+            && let Some(at) = memchr::memmem::find(&value.to_ascii_lowercase(), b"url=")
+        {
+            let (start, url) = value.split_at(at + "url=".len());
+            edited = self.redirected(pass, url)?.map(|url| [start, &url].concat());
+        } else if same_name(name, b"set-cookie") && pass.protocol.is_none() {
+            edited = self.edited_cookie(value)?;
+        }
+        self.request.current.answer.take_line(name, edited.as_deref().unwrap_or(value));
         Ok(())
     }
 
-    pub(super) fn copy_header(&mut self, name: &[u8], value: &[u8]) {
-        let answer = &mut self.request.current.answer;
-        if same_name(name, b"content-type") {
-            answer.set_content_type(Some(value));
-        } else if same_name(name, b"content-length") {
-            answer.content_length = content_length(value);
-        } else {
-            answer.headers.append(name, value);
-        }
-    }
-
-    fn follow_upstream(&mut self, pass: &Pass, uri: &[u8], headers: &Headers) -> Next {
+    fn follow_upstream(&mut self, pass: &Pass, uri: &[u8]) -> Next {
+        let headers = self.request.current.upstream.headers.clone();
         for (name, value) in headers.iter().filter(|(name, _)| is_among(&KEPT_ON_REDIRECT, name)) {
-            self.copy_with_cookie_rules(pass, name, value)?;
+            self.copy_edited(pass, name, value)?;
         }
         if uri.starts_with(b"@") {
             return self.redirect_to(("X-Accel-Redirect", None), uri);

@@ -67,7 +67,7 @@ pub struct Exchange {
 }
 
 impl Exchange {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn new(
         config: &Config,
         head: RequestHead,
@@ -75,10 +75,10 @@ impl Exchange {
         recorder: Option<Recorder>,
     ) -> Self {
         // It is large, so it is made whole first and filled where it lies.
-        let (request, lines) = Request::unparsed(head, connection);
+        let RequestHead { line, lines, .. } = head;
         let mut exchange = Self {
             site: Arc::clone(&config.site),
-            variables: Variables::new(config.engine.scope(), request),
+            variables: Variables::new(config.engine.scope(), Request::unparsed(line, connection)),
             state: State::default(),
             is_logged: false,
         };

@@ -105,6 +105,11 @@ impl Headers {
         self.lines.iter().map(|line| line.split(&self.text))
     }
 
+    #[inline(always)]
+    pub(crate) fn line(&self, index: usize) -> Option<(&[u8], &[u8])> {
+        self.lines.get(index).map(|line| line.split(&self.text))
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.lines.len()
     }
@@ -189,7 +194,7 @@ impl Headers {
         if likely & likely.wrapping_sub(1) != 0 || self.len() > TAGGED_LINES {
             return self.only_among_many(name);
         }
-        match self.lines.get(likely.trailing_zeros() as usize).map(|line| line.split(&self.text)) {
+        match self.line(likely.trailing_zeros() as usize) {
             Some((own, value)) if same_name(own, name) => Peek::Found(value),
             _ => Peek::NotFound,
         }
@@ -243,7 +248,7 @@ impl<'h> Values<'h, '_> {
                 self.likely &= self.likely - 1;
                 first
             };
-            let (name, value) = self.headers.lines.get(index)?.split(&self.headers.text);
+            let (name, value) = self.headers.line(index)?;
             if same_name(name, self.name) {
                 return Some(value);
             }

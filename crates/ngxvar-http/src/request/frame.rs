@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use crate::config::{BlockId, Handler};
 use crate::directives::url::Url;
+use crate::headers::{content_length, same_name};
 use crate::short::Short;
 use crate::{CacheStatus, Headers};
 
@@ -106,6 +107,17 @@ impl Answer {
             memchr::memchr_iter(b';', value).find(|&at| is_charset(&value[at + 1..]))
         });
         self.content_type = value.map(Short::from);
+    }
+
+    /// Takes a line from an upstream.
+    pub(crate) fn take_line(&mut self, name: &[u8], value: &[u8]) {
+        if same_name(name, b"content-type") {
+            self.set_content_type(Some(value));
+        } else if same_name(name, b"content-length") {
+            self.content_length = content_length(value);
+        } else {
+            self.headers.append(name, value);
+        }
     }
 
     /// The type without such a charset.

@@ -15,13 +15,18 @@ use crate::Headers;
 /// ```
 #[derive(Clone, Debug)]
 pub struct RequestHead {
-    /// The method, a space and the target, with room for the protocol.
-    pub(super) line: Vec<u8>,
-    pub(super) method_length: usize,
-    pub(super) version: Version,
-    pub(super) lines: UncheckedLines,
+    pub(crate) line: UncheckedLine,
+    pub(crate) lines: UncheckedLines,
     pub(super) slashes: Slashes,
     pub(super) names: HeaderNames,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct UncheckedLine {
+    /// The method, a space and the target, with room for the protocol.
+    pub(super) text: Vec<u8>,
+    pub(super) method_length: usize,
+    pub(super) version: Version,
 }
 
 #[derive(Clone, Debug)]
@@ -53,7 +58,7 @@ impl RequestHead {
         let (method, target) = (method.as_ref(), target.as_ref());
         let lines = UncheckedLines { headers: Headers::new(), known: Known::Nothing };
         let mut head = Self::of(method, target.len(), Version::HTTP_11, lines);
-        head.line.extend_from_slice(target);
+        head.line.text.extend_from_slice(target);
         head
     }
 
@@ -68,7 +73,7 @@ impl RequestHead {
     /// Sets the protocol version.
     #[must_use]
     pub fn version(mut self, version: Version) -> Self {
-        self.version = version;
+        self.line.version = version;
         self
     }
 
@@ -94,7 +99,8 @@ impl RequestHead {
         line.extend_from_slice(method);
         line.push(b' ');
         let (slashes, names) = (Slashes::Merge, HeaderNames::Plain);
-        Self { line, method_length: method.len(), version, lines, slashes, names }
+        let line = UncheckedLine { text: line, method_length: method.len(), version };
+        Self { line, lines, slashes, names }
     }
 
     pub(crate) fn of_typed(method: &Method, uri: &Uri, version: Version, map: &HeaderMap) -> Self {
@@ -110,7 +116,7 @@ impl RequestHead {
         let known = Known::of(&headers, map);
         let lines = UncheckedLines { headers, known };
         let mut head = Self::of(method.as_str().as_bytes(), length, version, lines);
-        target.spell(version, |piece| head.line.extend_from_slice(piece));
+        target.spell(version, |piece| head.line.text.extend_from_slice(piece));
         head
     }
 }

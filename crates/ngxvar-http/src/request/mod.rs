@@ -14,7 +14,7 @@ use std::time::SystemTime;
 
 pub(crate) use frame::{Answer, Frame, Route};
 pub use head::RequestHead;
-pub(crate) use head::{Known, UncheckedLines};
+pub(crate) use head::{Known, UncheckedLine, UncheckedLines};
 use http::{HeaderMap, StatusCode, Version};
 use ngxvar::Printable;
 pub(crate) use ngxvar_request::internal::split_port;
@@ -105,25 +105,25 @@ impl Request {
         head: RequestHead,
         connection: Connection,
     ) -> (Self, Result<(), BadRequest>) {
-        let (slashes, names) = (head.slashes, head.names);
-        let (mut request, lines) = Self::unparsed(head, connection);
+        let RequestHead { line, lines, slashes, names } = head;
+        let mut request = Self::unparsed(line, connection);
         let verdict = request.parse(lines, slashes, names, |_| names);
         (request, verdict)
     }
 
     #[inline]
-    pub(crate) fn unparsed(head: RequestHead, connection: Connection) -> (Self, UncheckedLines) {
-        let RequestHead { mut line, method_length, version, lines, slashes, .. } = head;
+    pub(crate) fn unparsed(line: UncheckedLine, connection: Connection) -> Self {
+        let UncheckedLine { text: mut line, method_length, version } = line;
         let target = method_length + 1..line.len();
         line.push(b' ');
         line.extend_from_slice(protocol(version).as_bytes());
-        let request = Self {
+        Self {
             line,
             target,
             request_uri: None,
             query: None,
             raw_path: 0..0,
-            slashes,
+            slashes: Slashes::Merge,
             has_odd_names: false,
             has_escapes: false,
             has_plus: false,
@@ -131,7 +131,7 @@ impl Request {
             version,
             authority: None,
             headers: Headers::new(),
-            header_count: lines.headers.len(),
+            header_count: 0,
             real_client: None,
             started: connection.world().now(),
             connection,
@@ -142,8 +142,7 @@ impl Request {
             unread_body: None,
             site: None,
             recorder: None,
-        };
-        (request, lines)
+        }
     }
 
     /// The method; in a subrequest, that of the subrequest.

@@ -38,7 +38,7 @@ impl Request {
         mut names: HeaderNames,
         mut on_host: impl FnMut(&[u8]) -> HeaderNames,
     ) -> Result<(), BadRequest> {
-        self.slashes = slashes;
+        (self.slashes, self.header_count) = (slashes, headers.len());
         self.parse_line(known)?;
         if let Some(authority) = &self.authority {
             names = on_host(authority.host());
