@@ -20,8 +20,8 @@ use crate::{BadRequest, HeaderError, Http, LogFormat, RenderHeader, Request};
 /// ```
 #[derive(Debug)]
 pub struct Variables {
-    scope: Scope<Http>,
-    request: Request,
+    pub(crate) scope: Scope<Http>,
+    pub(crate) request: Request,
 }
 
 impl Variables {

@@ -62,7 +62,6 @@ impl Config {
     }
 
     /// Starts to evaluate a request.
-    #[inline]
     pub fn exchange(&self, head: impl Into<RequestHead>, connection: Connection) -> Exchange {
         Exchange::new(self, head.into(), connection, None)
     }

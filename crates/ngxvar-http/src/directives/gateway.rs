@@ -9,7 +9,6 @@ use ngxvar_request::internal::{Added, Out, Written};
 use super::cache::NOT_FOR_A_CACHE;
 use super::hiding::params_directive;
 use super::proxy::NOT_FORWARDED;
-use super::setting::once;
 use super::upstream::load_pass;
 use super::{Param, Pass};
 use crate::builtins::{Rows, UNLISTED};
@@ -64,7 +63,8 @@ pub(crate) fn load_split_path_info(
     if regex.group_count() != 2 {
         return Err(word.error("the pattern needs two groups: the script and the rest"));
     }
-    once(directive, &mut loading.settings().fastcgi_split_path_info, regex)
+    loading.settings().fastcgi_split_path_info = Some(regex);
+    Ok(())
 }
 
 pub(crate) fn define(table: Rows<'_, '_>) -> Added {
@@ -87,7 +87,26 @@ fn write_script_name(request: &Request, out: Out<'_, '_, Http>) -> Written {
 }
 
 /// The script's path, and what follows it.
+#[derive(Clone)]
+pub(crate) struct ScriptPath {
+    script: Box<[u8]>,
+    rest: Box<[u8]>,
+}
+
+/// nginx splits the path once, and again only after an internal redirect or for `fastcgi_pass`.
 fn split_script_path(request: &Request) -> Result<(&[u8], &[u8]), Error> {
+    let kept = &request.current.script_path;
+    if let Some(ScriptPath { script, rest }) = kept.get() {
+        return Ok((script, rest));
+    }
+    let (script, rest) = split_afresh(request)?;
+    if !script.is_empty() {
+        kept.get_or_init(|| ScriptPath { script: script.into(), rest: rest.into() });
+    }
+    Ok((script, rest))
+}
+
+fn split_afresh(request: &Request) -> Result<(&[u8], &[u8]), Error> {
     let path = request.path();
     let regex = request.block().and_then(|block| block.settings.fastcgi_split_path_info.as_ref());
     Ok(match regex.map(|regex| regex.find_groups(path)).transpose()?.flatten().as_deref() {
@@ -110,6 +129,9 @@ impl crate::config::Settings {
 
 impl Run<'_> {
     pub(super) fn gateway(&mut self, pass: &Pass, protocol: Protocol) -> Next {
+        if protocol == Protocol::FastCgi {
+            self.request.current.script_path.take();
+        }
         let url = self.url(pass)?;
         self.request.read_body();
         let settings = &self.block().settings;

@@ -242,7 +242,8 @@ impl Run<'_> {
             && let Some(length) = self.request.content_length()
             && block.settings.max_body_size().is_some_and(|max| length > max)
         {
-            self.state.body_was_refused = true;
+            // Only the main request can discard the body.
+            self.state.body_was_refused = self.is_main();
             self.request.note(TraceKind::Access, None, |_| {
                 format!("a body of {length} bytes is more than client_max_body_size allows")
             });

@@ -7,9 +7,8 @@ use ngxvar_conf::{Code, Directive, Tree};
 use ngxvar_request::RealIp;
 use ngxvar_request::internal::{Client, RealIpSettings, Table, define_uncached_address};
 
-use crate::TraceKind;
-use crate::config::{Block, Loading, Outcome};
-use crate::exchange::Run;
+use crate::config::{Block, Loading, Outcome, Site};
+use crate::{Request, TraceKind};
 
 /// `geo` reads the connection, and not a `$remote_addr` that was cached before the client was found.
 const UNCACHED_ADDRESS: &str = "remote_addr_now";
@@ -72,18 +71,19 @@ pub(crate) fn merge(block: &mut Block, parent: Option<&Block>) {
     own.rules = own.settings.rules();
 }
 
-impl Run<'_> {
+impl Request {
     /// The first block whose rules name a client decides for the whole request.
-    pub(crate) fn find_real_client(&mut self) {
-        let Some(RealIpRules { rules: Some(rules), origin, .. }) = self.block().real_ip.as_deref()
+    pub(crate) fn find_real_client(&mut self, site: &Site) {
+        let Some(RealIpRules { rules: Some(rules), origin, .. }) =
+            self.current.route.block.and_then(|id| site.block(id).real_ip.as_deref())
         else {
             return;
         };
-        if self.request.real_client.is_some() {
+        if self.real_client.is_some() {
             return;
         }
-        self.request.real_client = rules.client(self.request);
-        self.request.note_once(TraceKind::Access, *origin, |request| {
+        self.real_client = rules.client(self);
+        self.note_once(TraceKind::Access, *origin, |request| {
             let peer = Client::of(&request.connection).map(|it| it.to_string()).unwrap_or_default();
             match (request.real_client, rules.source()) {
                 (Some(client), source) => {

@@ -25,11 +25,10 @@ pub use step::{BodyPart, Content, Gateway, LogLine, Protocol, Proxy, Response, S
 pub(crate) use subrequest::Subrequest;
 
 use crate::config::{BlockId, Site};
-use crate::request::UncheckedLines;
 use crate::trace::Recorder;
 use crate::{
     AccessRule, CacheUse, ClientLimits, Config, Connection, Headers, Http, LimitKey, Reply,
-    Request, RequestHead, Trace, TraceKind, Variables,
+    Request, RequestHead, Trace, Variables,
 };
 
 /// What nginx logs for a client that left before the answer.
@@ -67,44 +66,25 @@ pub struct Exchange {
 }
 
 impl Exchange {
-    #[inline]
     pub(crate) fn new(
         config: &Config,
         head: RequestHead,
         connection: Connection,
         recorder: Option<Recorder>,
     ) -> Self {
-        // It is large, so it is made whole first and filled where it lies.
-        let RequestHead { line, lines, .. } = head;
-        let mut exchange = Self {
-            site: Arc::clone(&config.site),
-            variables: Variables::new(config.engine.scope(), Request::unparsed(line, connection)),
-            state: State::default(),
-            is_logged: false,
-        };
-        exchange.start(lines, recorder);
-        exchange
-    }
-
-    fn start(&mut self, lines: UncheckedLines, recorder: Option<Recorder>) {
-        let (scope, request) = self.variables.parts_mut();
+        let (RequestHead { line, lines, .. }, site) = (head, Arc::clone(&config.site));
+        let mut scope = config.engine.scope();
+        let mut request = Request::unparsed(line, connection);
         if let Some(recorder) = recorder {
-            recorder.attach(scope, request);
+            recorder.attach(&mut scope, &mut request);
         }
-        let admitted = match self.site.listener_for(&request.connection) {
-            Some(listener) => {
-                let admitted = start::admit(&self.site, listener, request, lines, scope);
-                self.state.task.phase = start::first_phase(&admitted);
-                admitted
-            }
-            None => Err(ExchangeError::unanswerable("no server listens on this address")),
-        };
-        match admitted {
-            Ok(()) => self.run().iter_mut().for_each(Run::find_real_client),
-            Err(error) => {
-                request.note(TraceKind::Error, None, |_| format!("error: {error}"));
-                self.state.errors.push(error);
-            }
+        let (phase, errors) = start::begin(&site, &mut request, lines, &mut scope);
+        // The parts are large, so they are ready before they move in.
+        Self {
+            site,
+            variables: Variables { scope, request },
+            state: State::new(phase, errors),
+            is_logged: false,
         }
     }
 

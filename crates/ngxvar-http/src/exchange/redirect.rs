@@ -73,6 +73,7 @@ impl Run<'_> {
     fn leave_location(&mut self) {
         self.request.current.upstream.proxy = None;
         self.request.current.link_expires.take();
+        self.request.current.script_path.take();
         self.state.task.met_guards.retain(|&(_, stage)| stage == Stage::Connection);
     }
 

@@ -42,7 +42,8 @@ impl Run<'_> {
         self.state.task.has_sent_head = true;
         self.state.task.is_head_only |= frame.method == b"HEAD";
         if !self.is_main() {
-            return Ok(());
+            // What headers-more reads here stays cached for whoever shares the variables.
+            return self.edit_response(status);
         }
         if self.state.faults < 3 {
             self.edit_response(status)?;

@@ -107,6 +107,13 @@ pub(crate) struct State {
     pub(crate) question: Option<Step>,
 }
 
+impl State {
+    #[inline]
+    pub(super) fn new(phase: Phase, errors: Vec<ExchangeError>) -> Self {
+        Self { task: Task::new(Role::Main, phase), errors, ..Self::default() }
+    }
+}
+
 impl Default for Task {
     fn default() -> Self {
         Self::new(Role::Main, Phase::Over)
@@ -132,7 +139,7 @@ impl<'a> Run<'a> {
         match self.state.task.phase {
             Phase::Start => {
                 // By now the host may have supplied the address of the PROXY protocol.
-                self.find_real_client();
+                self.request.find_real_client(self.site);
                 self.server_script()
             }
             Phase::ServerScript => self.server_script(),

@@ -12,8 +12,31 @@ use crate::directives::Listener;
 use crate::request::UncheckedLines;
 use crate::{BadRequest, ExchangeError, Headers, Http, Request, TraceKind};
 
+/// The first phase, and why it is not the start.
+pub(super) fn begin(
+    site: &Arc<Site>,
+    request: &mut Request,
+    lines: UncheckedLines,
+    scope: &mut Scope<Http>,
+) -> (Phase, Vec<ExchangeError>) {
+    let listener = site.listener_for(&request.connection);
+    let (phase, error) = match listener.map(|it| admit(site, it, request, lines, scope)) {
+        Some(Ok(())) => {
+            request.find_real_client(site);
+            return (Phase::Start, Vec::new());
+        }
+        Some(Err(ExchangeError::BadRequest(bad))) => {
+            (Phase::Finish(bad.status().as_u16()), bad.into())
+        }
+        Some(Err(error)) => (Phase::Finish(500), error),
+        None => (Phase::Over, ExchangeError::unanswerable("no server listens on this address")),
+    };
+    request.note(TraceKind::Error, None, |_| format!("error: {error}"));
+    (phase, vec![error])
+}
+
 /// Parses the request and gives it a server. On an error it still has the server known so far.
-pub(super) fn admit(
+fn admit(
     site: &Arc<Site>,
     listener: &Listener,
     request: &mut Request,
@@ -88,12 +111,4 @@ fn check_for_server(request: &Request) -> Result<(), BadRequest> {
         return Err(BadRequest::with_status(StatusCode::METHOD_NOT_ALLOWED, reason));
     }
     Ok(())
-}
-
-pub(super) fn first_phase(admitted: &Result<(), ExchangeError>) -> Phase {
-    match admitted {
-        Ok(()) => Phase::Start,
-        Err(ExchangeError::BadRequest(bad)) => Phase::Finish(bad.status().as_u16()),
-        Err(_) => Phase::Finish(500),
-    }
 }

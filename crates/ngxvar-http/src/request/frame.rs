@@ -7,6 +7,7 @@ use ngxvar_request::UpstreamAttempt;
 use smallvec::SmallVec;
 
 use crate::config::{BlockId, Handler};
+use crate::directives::gateway::ScriptPath;
 use crate::directives::url::Url;
 use crate::headers::{content_length, same_name};
 use crate::short::Short;
@@ -22,6 +23,7 @@ pub(crate) struct Frame {
     pub(crate) upstream: Upstream,
     /// `$secure_link_expires`, which reading `$secure_link` finds.
     pub(crate) link_expires: OnceLock<Box<[u8]>>,
+    pub(crate) script_path: OnceLock<ScriptPath>,
 }
 
 /// The query. Emptied is different from absent, which a log shows as `-`.

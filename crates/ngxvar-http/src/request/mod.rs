@@ -240,6 +240,7 @@ impl Request {
         self.current.uri = parse::decoded_path(path, self.slashes)?;
         self.current.args.set(query.filter(|query| !query.is_empty()));
         self.current.route.target_is_current = false;
+        self.current.script_path.take();
         self.has_escapes |= path.contains(&b'%');
         Ok(())
     }
@@ -297,6 +298,7 @@ impl Request {
         let sent = self.request_uri.as_ref().map(|_| &self.line[self.raw_path.clone()]);
         let path = sent.and_then(|path| parse::decoded_path(path, self.slashes).ok());
         self.current.uri = path.unwrap_or_default();
+        self.current.script_path.take();
         self.reset_query_and_route();
     }
 

@@ -120,7 +120,7 @@ impl Run<'_> {
     fn check(&mut self, check: Check) -> Next {
         Ok(match check {
             Check::Start => {
-                self.find_real_client();
+                self.request.find_real_client(self.site);
                 let is_open = !self.site.has_guards && self.block().settings.has_nothing_to_check();
                 Phase::Access(if is_open && self.is_main() {
                     Check::End
