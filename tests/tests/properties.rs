@@ -43,6 +43,18 @@ fn any_config_is_refused_or_parses() {
 }
 
 #[test]
+fn any_dump_reads_as_its_files_do() {
+    let pieces = b"a;|a;|b {|}|\"|#|\n|\r\n|\0|\0|include a.conf;|include /n/d/*;|nginx: |# configuration file |x:\n";
+    strings(pieces, 10_000).for_each(|input| invariants::dump(&input));
+}
+
+#[test]
+fn any_borrowed_request_reads_as_its_copy_does() {
+    let pieces = b"/|..|%2e|%|?|a=1|&|\nhost:|\ncookie:|\nx-key:|\nx_key:| |A.test|:8|;|\xc3\xa9";
+    strings(pieces, 10_000).for_each(|input| invariants::borrowed(&[b"/", &input[..]].concat()));
+}
+
+#[test]
 fn any_path_is_normalised_as_by_a_naive_decoder() {
     strings(b"/|/|.|..|a|%2e|%2F|%|%4|%00|%25|?|#|\xff| |+", 50_000)
         .for_each(|path| invariants::path(&path));
@@ -80,6 +92,9 @@ fn what_fuzzing_found_stays_fixed() -> std::io::Result<()> {
     for (name, check) in [
         ("template", invariants::template as fn(&[u8])),
         ("config", invariants::config),
+        ("dump", invariants::dump),
+        ("filters", invariants::filters),
+        ("borrowed", invariants::borrowed),
         ("path", invariants::path),
         ("evaluation", invariants::evaluation),
     ] {

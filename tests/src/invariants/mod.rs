@@ -1,7 +1,12 @@
 //! What must hold for any input. The fuzz targets and the property tests both call these.
 
+mod borrowed;
+mod dump;
+
 use std::time::SystemTime;
 
+pub use borrowed::borrowed;
+pub use dump::dump;
 use ngxvar::{Builder, Escape, Flags, Limit, Limits};
 use ngxvar_conf::{Block, MemoryFiles, ParseLimit, Parser};
 use ngxvar_http::testing::{Outcome, Probe, header_lines};
@@ -11,7 +16,6 @@ use ngxvar_http::{
 
 /// A template is refused with a range inside it, or renders as its references say.
 pub fn template(text: &[u8]) {
-    filters(text);
     let mut builder = Builder::<()>::with_limits(small_limits());
     let template = match builder.template(text) {
         Ok(template) => template,

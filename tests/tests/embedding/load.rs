@@ -9,14 +9,17 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use axum::body::Body;
-use axum::extract::{Path, State};
+use axum::extract::{Path, Request, State};
+use axum::middleware::map_request;
 use axum::{Extension, Router, routing::get};
 use ngxvar_http::layer::{Rules, SharedVariables, VariablesLayer};
 use ngxvar_http::{Config, Live};
+use ngxvar_request::layer::ObserveLayer;
 use ngxvar_tests::wire::{self, Message};
 
-use crate::Outcome;
 use crate::layer::Pieces;
+
+type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
 
 const CONNECTIONS: usize = 64;
 
@@ -60,27 +63,65 @@ impl Ledger {
     }
 }
 
-fn rules(version: usize, ledger: &Arc<Ledger>) -> Result<Rules, Box<dyn Error + Send + Sync>> {
-    let text = format!(
+fn config(version: usize) -> String {
+    format!(
         r"map $http_x_id $tag {{ ~^id-(\d+)$ $1@{version}; }}
         log_format f '$cookie_id $own $tag $status $body_bytes_sent $request_completion {version}';"
-    );
-    let mut builder = Config::builder();
-    builder.variables().declare("own")?;
-    let tag = builder.variables().template("$tag")?;
-    let (config, ledger) = (builder.load_text("load.conf", text)?, Arc::clone(ledger));
-    let format = config.log_format("f").ok_or("no format")?.clone();
-    Ok(Rules::new(config.engine().clone())
-        .response_header("x-tag".parse()?, tag)
-        .access_log(format, move |line| ledger.check(&String::from_utf8_lossy(line))))
+    )
+}
+
+fn sink(ledger: &Arc<Ledger>) -> impl Fn(&[u8]) + Send + Sync + 'static {
+    let ledger = Arc::clone(ledger);
+    move |line| ledger.check(&String::from_utf8_lossy(line))
+}
+
+/// Puts the app under a layer, and gives what loads a version of that layer's config.
+type Setup = fn(Router, Arc<Ledger>) -> Fallible<(Router, Reload)>;
+type Reload = Box<dyn Fn(usize) -> Fallible<()>>;
+
+#[derive(Clone)]
+struct Id(usize);
+
+fn observed(app: Router, ledger: Arc<Ledger>) -> Fallible<(Router, Reload)> {
+    let rules = move |version| {
+        ObserveLayer::builder()
+            .request_extension("own", |id: &Id| id.0.to_string())
+            .config_text("load.conf", config(version))
+            .set_header("x-tag", "$tag")
+            .access_log_named("f", sink(&ledger))
+    };
+    let identify = async |Path(id): Path<usize>, mut request: Request| {
+        request.extensions_mut().insert(Id(id));
+        request
+    };
+    let layer = rules(0).build()?;
+    let app = app.layer(layer.clone()).layer(map_request(identify));
+    Ok((app, Box::new(move |version| Ok(layer.reload(rules(version))?))))
+}
+
+fn with_variables(app: Router, ledger: Arc<Ledger>) -> Fallible<(Router, Reload)> {
+    let rules = move |version| -> Fallible<Rules> {
+        let mut builder = Config::builder();
+        builder.variables().declare("own")?;
+        let tag = builder.variables().template("$tag")?;
+        let config = builder.load_text("load.conf", config(version))?;
+        let format = config.log_format("f").ok_or("no format")?.clone();
+        let rules = Rules::new(config.engine().clone()).response_header("x-tag".parse()?, tag);
+        Ok(rules.access_log(format, sink(&ledger)))
+    };
+    let live = Live::new(rules(0)?);
+    let app = app.layer(VariablesLayer::new(live.clone()));
+    Ok((app, Box::new(move |version| live.reload(|| rules(version)))))
 }
 
 async fn handle(
     Path(id): Path<usize>,
     State(ledger): State<Arc<Ledger>>,
-    Extension(variables): Extension<SharedVariables>,
+    variables: Option<Extension<SharedVariables>>,
 ) -> Body {
-    variables.lock().set("own", id.to_string()).expect("it is declared");
+    if let Some(variables) = variables {
+        variables.lock().set("own", id.to_string()).expect("it is declared");
+    }
     ledger.arrived[id].store(1, SeqCst);
     tokio::task::yield_now().await;
     if client(id) == Client::LeavesBeforeTheAnswer {
@@ -97,11 +138,7 @@ fn wait_until(is_done: impl Fn() -> bool) {
     }
 }
 
-fn converse(
-    port: u16,
-    next: &AtomicUsize,
-    ledger: &Ledger,
-) -> Result<(), Box<dyn Error + Send + Sync>> {
+fn converse(port: u16, next: &AtomicUsize, ledger: &Ledger) -> Fallible<()> {
     let mut stream = wire::connect(port)?;
     while let Some(id) = Some(next.fetch_add(1, SeqCst)).filter(|&id| id < ledger.logged.len()) {
         stream.get_mut().write_all(
@@ -135,18 +172,13 @@ fn resident_kib() -> usize {
 }
 
 /// Returns the resident memory at each reload.
-fn run(
-    requests: usize,
-    between_reloads: Duration,
-) -> Result<Vec<usize>, Box<dyn Error + Send + Sync>> {
+fn run(setup: Setup, requests: usize, between_reloads: Duration) -> Fallible<Vec<usize>> {
     let zeros = || (0..requests).map(|_| AtomicU8::new(0)).collect();
     let ledger =
         Arc::new(Ledger { arrived: zeros(), logged: zeros(), lines: 0.into(), wrong: 0.into() });
-    let (live, runtime) = (Live::new(rules(0, &ledger)?), tokio::runtime::Runtime::new()?);
-    let app = Router::new()
-        .route("/{id}", get(handle))
-        .with_state(Arc::clone(&ledger))
-        .layer(VariablesLayer::new(live.clone()));
+    let app = Router::new().route("/{id}", get(handle)).with_state(Arc::clone(&ledger));
+    let ((app, reload), runtime) =
+        (setup(app, Arc::clone(&ledger))?, tokio::runtime::Runtime::new()?);
     let listener = runtime.block_on(tokio::net::TcpListener::bind(wire::loopback(0)))?;
     let (port, next, mut memory) = (listener.local_addr()?.port(), AtomicUsize::new(0), Vec::new());
     runtime.spawn(axum::serve(listener, app).into_future());
@@ -155,7 +187,7 @@ fn run(
             (0..CONNECTIONS).map(|_| scope.spawn(|| converse(port, &next, &ledger))).collect();
         while !clients.iter().all(|client| client.is_finished()) {
             memory.push(resident_kib());
-            live.reload(|| rules(memory.len(), &ledger))?;
+            reload(memory.len())?;
             thread::sleep(between_reloads);
         }
         clients.into_iter().try_for_each(|client| client.join().map_err(|_| "a client panicked")?)
@@ -166,17 +198,22 @@ fn run(
     Ok(memory)
 }
 
+const LAYERS: [(&str, Setup); 2] = [("ObserveLayer", observed), ("VariablesLayer", with_variables)];
+
 #[test]
-fn a_small_load_loses_and_mixes_nothing() -> Outcome {
-    run(4000, Duration::from_millis(5)).map(drop).map_err(|error| error as _)
+fn a_small_load_loses_and_mixes_nothing() -> Fallible<()> {
+    LAYERS
+        .into_iter()
+        .try_for_each(|(_, setup)| run(setup, 4000, Duration::from_millis(5)).map(drop))
 }
 
 #[test]
 #[ignore = "takes a while, and prints the memory for a person to read"]
-fn the_full_load_loses_and_mixes_nothing() -> Outcome {
-    let memory =
-        run(200_000, Duration::from_millis(100)).map_err(|error| error as Box<dyn Error>)?;
-    let quarters = [1, 2, 3, 4].map(|quarter| memory[(memory.len() - 1) * quarter / 4]);
-    println!("{} reloads; resident KiB at each quarter: {quarters:?}", memory.len());
+fn the_full_load_loses_and_mixes_nothing() -> Fallible<()> {
+    for (name, setup) in LAYERS {
+        let memory = run(setup, 200_000, Duration::from_millis(100))?;
+        let quarters = [1, 2, 3, 4].map(|quarter| memory[(memory.len() - 1) * quarter / 4]);
+        println!("{name}: {} reloads; resident KiB at each quarter: {quarters:?}", memory.len());
+    }
     Ok(())
 }
