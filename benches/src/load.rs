@@ -1,4 +1,4 @@
-//! Loading large tables, beside `nginx -t`.
+//! Loading and checking large tables, beside `nginx -t`.
 
 use std::process::Command;
 use std::time::Instant;
@@ -43,7 +43,10 @@ pub fn main() -> Result<()> {
         ("map of 1,000,000 keys", tenants(1_000_000)),
         ("geo of 100,000 networks", zones(100_000)),
         ("geo of 1,000,000 networks", zones(1_000_000)),
-        ("map of 7,000 regexes", bots(7000)),
+        (
+            "map of 7,000 regexes",
+            bots(7000) + "server { listen unix:socket; if ($bot) { return 444; } }",
+        ),
     ] {
         fs::write(&path, nginx::wrap("", &format!("{HASH}\n{http}")))?;
         let [mut nginx, mut ngxvar] = [(f64::MAX, f64::MAX); 2];
@@ -52,7 +55,7 @@ pub fn main() -> Result<()> {
             measure(&ours, &mut ngxvar)?;
         }
         println!(
-            "| {name} | {:.2} | {:.2} | {:.0} | {:.0} |",
+            "| {name} | {:.3} | {:.3} | {:.0} | {:.0} |",
             nginx.0, ngxvar.0, nginx.1, ngxvar.1
         );
     }

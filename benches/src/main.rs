@@ -29,7 +29,7 @@ enum Suite {
     Peers,
     /// Two threads on one engine against one thread
     Threads,
-    /// Loading tables of a million lines, against `nginx -t`
+    /// Loading and checking tables of a million lines, against `nginx -t`
     Load,
     /// What a host pays, from an `http::Request` to the bytes
     FromRequest {
@@ -39,7 +39,7 @@ enum Suite {
     },
     /// Run one workload, or one row of `from-request`, so many times, for a profiler
     Spin { workload: String, rounds: usize },
-    /// Load a config; `load` measures this
+    /// Load and check a config; `load` measures this
     #[command(hide = true)]
     Child { config: PathBuf },
 }
@@ -69,7 +69,9 @@ fn main() -> Result<()> {
             Ok((0..rounds).try_for_each(|_| runner.round())?)
         }
         Suite::Child { config } => {
-            Ok(ngxvar_http::Config::builder().load_file(config).map(std::mem::forget)?)
+            let config = ngxvar_http::Config::builder().load_file(config)?;
+            std::mem::forget((config.check(), config));
+            Ok(())
         }
     }
 }

@@ -35,7 +35,7 @@ pub fn wrap(main: &str, http: &str) -> String {
         .map(|kind| format!("{kind}_temp_path tmp;"))
         .join(" ");
     format!(
-        "{main} pcre_jit on; daemon off; master_process off; pid nginx.pid; error_log stderr; events {{}}\nhttp {{ {temporary} access_log off;\n{http}\n}}\n"
+        "{main} daemon off; master_process off; pid nginx.pid; error_log stderr; events {{}}\nhttp {{ {temporary} access_log off;\n{http}\n}}\n"
     )
 }
 
@@ -75,7 +75,7 @@ impl Nginx {
         );
         fs::write(
             folder.path().join("nginx.conf"),
-            wrap(&format!("load_module {};", probe.display()), &http),
+            wrap(&format!("load_module {}; pcre_jit on;", probe.display()), &http),
         )?;
         let mut nginx = Self { process: command(folder.path()).spawn()?, folder };
         while !nginx.folder.path().join("nginx.pid").exists() {
