@@ -20,8 +20,8 @@ use crate::{BadRequest, HeaderError, Http, LogFormat, RenderHeader, Request};
 /// ```
 #[derive(Debug)]
 pub struct Variables {
-    pub(crate) scope: Scope<Http>,
-    pub(crate) request: Request,
+    scope: Scope<Http>,
+    request: Request,
 }
 
 impl Variables {

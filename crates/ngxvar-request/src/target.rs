@@ -127,7 +127,7 @@ impl fmt::Debug for Target<'_> {
 /// The path and the query, if there is a `?`.
 #[inline]
 pub fn split_query(uri: &[u8]) -> (&[u8], Option<&[u8]>) {
-    memchr::memchr(b'?', uri).map_or((uri, None), |mark| (&uri[..mark], Some(&uri[mark + 1..])))
+    ngxvar::scan::find(b'?', uri).map_or((uri, None), |mark| (&uri[..mark], Some(&uri[mark + 1..])))
 }
 
 /// `$server_protocol`.

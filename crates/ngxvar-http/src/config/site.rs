@@ -286,6 +286,7 @@ pub(crate) struct Site {
 }
 
 impl Site {
+    #[inline]
     pub(crate) fn block(&self, id: BlockId) -> &Block {
         &self.blocks[id.0]
     }

@@ -90,11 +90,9 @@ impl Run<'_> {
                 continue;
             }
             let origin = destination.origin();
-            let destination = destination
-                .as_constant()
-                .map(<[u8]>::to_vec)
-                .or_else(|| self.render_for_log(destination))
-                .unwrap_or_else(|| destination.source().to_vec());
+            let varies = destination.as_constant().is_none();
+            let rendered = varies.then(|| self.render_for_log(destination)).flatten();
+            let destination = rendered.unwrap_or_else(|| destination.source().to_vec());
             self.request.begin_statement(origin);
             let (line, failure) = format.render(self.scope, self.request);
             let line = line.strip_suffix(b"\n").unwrap_or(line).to_vec();

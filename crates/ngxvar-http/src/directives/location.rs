@@ -31,6 +31,8 @@ pub(crate) struct Locations {
     prefix_lengths: BTreeSet<usize>,
     /// Each path that lacks only the final slash of a location that proxies.
     one_slash_short: HashMap<Vec<u8>, BlockId>,
+    /// A longer path can only have a prefix.
+    longest_name: usize,
     regexes: Vec<(Regex, BlockId)>,
     set: RegexSet,
 }
@@ -50,6 +52,7 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
     let proxies = loading.site.block(block).pass.is_some();
     let server = loading.place.server;
     let locations = &mut loading.block().locations;
+    locations.longest_name = locations.longest_name.max(name.len());
     let earlier = match (kind, regex, server) {
         (_, Some(regex), _) => return regex.map(|regex| locations.regexes.push((regex, block))),
         (LocationKind::Named, _, Some(server)) => {
@@ -166,16 +169,17 @@ impl Locations {
     }
 
     fn by_path(&self, path: &[u8]) -> Option<(BlockId, Fit)> {
+        let whole = (path.len() <= self.longest_name).then(|| self.by_whole_path(path)).flatten();
+        whole.or_else(|| Some((self.longest_prefix(path)?, Fit::Provisional)))
+    }
+
+    fn by_whole_path(&self, path: &[u8]) -> Option<(BlockId, Fit)> {
         if let Some(&block) = self.exact.get(path) {
             return Some((block, Fit::Final));
         }
-        if let Some(&block) =
-            self.one_slash_short.get(path).filter(|_| !self.prefixes.contains_key(path))
-        {
-            let exact = self.exact.get(&[path, b"/"].concat());
-            return Some((exact.copied().unwrap_or(block), Fit::SlashMissing));
-        }
-        self.longest_prefix(path).map(|block| (block, Fit::Provisional))
+        let block = self.one_slash_short.get(path).filter(|_| !self.prefixes.contains_key(path))?;
+        let exact = self.exact.get(&[path, b"/"].concat());
+        Some((*exact.unwrap_or(block), Fit::SlashMissing))
     }
 }
 

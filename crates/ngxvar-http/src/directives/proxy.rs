@@ -128,16 +128,23 @@ fn check_request_line(method: &[u8], target: &[u8]) -> Result<Method, ExchangeEr
 }
 
 impl Settings {
-    /// The client's lines that do not go upstream, each with the reason.
-    fn kept_back(&self, is_cached: bool) -> impl Iterator<Item = (&[u8], &'static str)> + Clone {
-        let configured = items(&self.proxy_headers).iter();
-        let listed = |names: &'static [&str], why| names.iter().map(move |it| (it.as_bytes(), why));
-        (configured.map(|header| (&*header.name, "proxy_set_header has that name")))
-            .chain(listed(&NOT_FORWARDED, "only a proxy_set_header would pass it on"))
-            .chain(listed(
-                if is_cached { &NOT_FOR_A_CACHE } else { &[] },
-                "proxy_cache wants the whole page",
-            ))
+    /// Why a client's line of that name does not go upstream, if it does not.
+    fn keeps_back(&self, name: &[u8], is_cached: bool) -> Option<&'static str> {
+        if self.sets_proxy_header(name) {
+            Some("proxy_set_header has that name")
+        } else if is_among(&NOT_FORWARDED, name) {
+            Some("only a proxy_set_header would pass it on")
+        } else if !self.passes_request_headers() {
+            Some("proxy_pass_request_headers is off")
+        } else if is_cached && is_among(&NOT_FOR_A_CACHE, name) {
+            Some("proxy_cache wants the whole page")
+        } else {
+            None
+        }
+    }
+
+    fn sets_proxy_header(&self, name: &[u8]) -> bool {
+        items(&self.proxy_headers).iter().any(|header| same_name(&header.name, name))
     }
 
     fn passes_request_headers(&self) -> bool {
@@ -210,7 +217,7 @@ impl Run<'_> {
             )
         });
         self.request.note_reason(None, || rule.explain(pass, self.request, &target));
-        self.state.caches.extend(cache.clone());
+        self.state.caches.extend_from_slice(cache.as_slice());
         let proxy = Proxy {
             destination,
             method,
@@ -257,12 +264,8 @@ impl Run<'_> {
     /// Every request loses its `Host` and its framing, so those are no news.
     fn note_dropped(&self, sent: &Headers, is_cached: bool) {
         const ROUTINE: [&str; 4] = ["host", "connection", "content-length", "keep-alive"];
-        let settings = &self.block().settings;
-        let for_all =
-            (!settings.passes_request_headers()).then_some("proxy_pass_request_headers is off");
         for (name, _) in self.request.headers.iter() {
-            let own = settings.kept_back(is_cached).find(|(it, _)| same_name(it, name));
-            if let Some(why) = own.map(|(_, why)| why).or(for_all)
+            if let Some(why) = self.block().settings.keeps_back(name, is_cached)
                 && !is_among(&ROUTINE, name)
                 && sent.get(name).is_none()
             {
@@ -304,8 +307,7 @@ impl Run<'_> {
             Some([]) | None => headers.prepend(b"Host", &url.host_header),
             Some(host) => headers.prepend(b"Host", host),
         }
-        if let Some(length) = body_length
-            .filter(|_| !configured.iter().any(|it| same_name(&it.name, b"content-length")))
+        if let Some(length) = body_length.filter(|_| !settings.sets_proxy_header(b"content-length"))
         {
             headers.append("Content-Length", itoa::Buffer::new().format(length));
         }
@@ -323,12 +325,15 @@ impl Run<'_> {
         if !settings.passes_request_headers() {
             return;
         }
-        let unwanted = settings.kept_back(is_cached).map(|(name, _)| name);
-        headers.append_without(own, unwanted.clone());
+        let is_unwanted = |name: &[u8]| settings.keeps_back(name, is_cached).is_some();
+        let suspects = own.suspects(items(&settings.proxy_headers).iter().map(|it| &it.name))
+            | own.suspects(NOT_FORWARDED)
+            | own.suspects(NOT_FOR_A_CACHE);
+        headers.append_without(own, suspects, is_unwanted);
         // HTTP/2 may split the one line that an upstream expects.
         let joins_cookies = self.request.version >= Version::HTTP_2
             && own.get("cookie").is_some()
-            && !unwanted.clone().any(|name| same_name(name, b"cookie"));
+            && !is_unwanted(b"cookie");
         if joins_cookies {
             headers.remove("cookie");
             headers.append("cookie", own.values(b"cookie").collect::<Vec<_>>().join(&b"; "[..]));

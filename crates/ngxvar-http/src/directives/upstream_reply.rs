@@ -137,6 +137,7 @@ impl Run<'_> {
     }
 
     /// The host's reply, checked, with defaults for what it left out.
+    #[inline]
     fn completed_reply(&mut self, destination: &Destination, asked_at: SystemTime) -> Reply {
         let mut reply =
             self.state.reply.take().unwrap_or_else(|| Reply::failure(StatusCode::BAD_GATEWAY));

@@ -73,19 +73,14 @@ impl Exchange {
         recorder: Option<Recorder>,
     ) -> Self {
         let (RequestHead { line, lines, .. }, site) = (head, Arc::clone(&config.site));
-        let mut scope = config.engine.scope();
-        let mut request = Request::unparsed(line, connection);
+        let mut variables =
+            Variables::new(config.engine.scope(), Request::unparsed(line, connection));
+        let (scope, request) = variables.parts_mut();
         if let Some(recorder) = recorder {
-            recorder.attach(&mut scope, &mut request);
+            recorder.attach(scope, request);
         }
-        let (phase, errors) = start::begin(&site, &mut request, lines, &mut scope);
-        // The parts are large, so they are ready before they move in.
-        Self {
-            site,
-            variables: Variables { scope, request },
-            state: State::new(phase, errors),
-            is_logged: false,
-        }
+        let (phase, errors) = start::begin(&site, request, lines, scope);
+        Self { site, state: State::new(phase, errors), variables, is_logged: false }
     }
 
     /// Evaluates until the host is needed. An upstream request that got no reply counts as failed

@@ -104,7 +104,7 @@ pub(crate) struct State {
     pub(crate) caches: Vec<CacheUse>,
     pub(crate) limit_keys: Vec<LimitKey>,
     pub(crate) is_over_limit: bool,
-    pub(crate) question: Option<Step>,
+    pub(super) question: Option<Step>,
 }
 
 impl State {
@@ -130,7 +130,7 @@ pub(crate) struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub(super) fn until_host_is_needed(&mut self) {
-        while self.state.question.is_none() {
+        while !self.is_asking() {
             self.state.task.phase = self.advance().unwrap_or_else(|error| self.fail(error));
         }
     }
@@ -204,6 +204,7 @@ impl<'a> Run<'a> {
     }
 
     /// Leaves the result [in the scope](Scope::rendered).
+    #[inline]
     pub(crate) fn render_in_place(&mut self, template: &Template) -> Result<(), ExchangeError> {
         let length = self.scope.render_bytes(template, self.request)?.len();
         self.count_bytes(length)
@@ -217,6 +218,10 @@ impl<'a> Run<'a> {
             return Err(limits.exceeded(Limit::RequestBytes).into());
         }
         Ok(())
+    }
+
+    pub(crate) fn is_asking(&self) -> bool {
+        self.state.question.is_some()
     }
 
     pub(crate) fn is_main(&self) -> bool {

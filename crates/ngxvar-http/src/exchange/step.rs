@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use http::uri::{self, Scheme};
 use http::{Method, StatusCode, Version};
+use ngxvar::scan::{any_byte, is};
 
 use crate::{AccessRule, CacheUse, Credentials, Destination, Headers, LimitKey, UpstreamId};
 
@@ -98,7 +99,8 @@ impl Proxy {
             None => self.destination.address().parse()?,
         });
         // The crate has no error of its own for `#`, and does refuse a space.
-        let target = if self.target.contains(&b'#') { b"/ " } else { &self.target[..] };
+        let target =
+            if any_byte(&self.target, |it| is(it, b'#')) { b"/ " } else { &self.target[..] };
         uri.path_and_query = Some(target.try_into()?);
         let mut request = http::Request::new(body);
         *request.method_mut() = self.method.clone();

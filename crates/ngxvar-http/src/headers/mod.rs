@@ -54,6 +54,7 @@ impl Headers {
     }
 
     /// No headers, and room for those of `other` and for `more` usual lines.
+    #[inline]
     pub(crate) fn with_room_for(other: &Self, more: usize) -> Self {
         Self::with_room(other.len() + more, other.text.len() + more * USUAL_LINE)
     }
@@ -61,10 +62,15 @@ impl Headers {
     /// Adds a line.
     #[inline]
     pub fn append(&mut self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
-        let (name, value, start) = (name.as_ref(), value.as_ref(), self.text.len());
         if self.text.capacity() == 0 {
             self.text = Vec::with_capacity(USUAL_LINE * INLINE_LINES);
         }
+        self.push(name.as_ref(), value.as_ref());
+    }
+
+    #[inline(always)]
+    fn push(&mut self, name: &[u8], value: &[u8]) {
+        let start = self.text.len();
         self.text.extend_from_slice(name);
         self.text.extend_from_slice(value);
         self.add(Line { start, name_length: name.len(), end: self.text.len() }, tag(name));
@@ -115,25 +121,34 @@ impl Headers {
     }
 
     pub(crate) fn append_all(&mut self, other: &Self) {
-        self.append_without(other, [].into_iter());
+        self.append_without(other, Suspects(0), |_| false);
     }
 
-    /// Adds the lines of `other` that have none of those names. Its text is copied at one go.
+    /// The lines that may have one of those names.
+    #[inline(always)]
+    pub(crate) fn suspects<N: AsRef<[u8]>>(&self, names: impl IntoIterator<Item = N>) -> Suspects {
+        let tags = Bytes::from_array(self.tags);
+        let hits = names
+            .into_iter()
+            .fold(Bytes::splat(0), |hits, name| hits | is(tags, tag(name.as_ref())));
+        Suspects(hits.to_bitmask())
+    }
+
+    /// Adds the lines of `other`, but for the suspects that are unwanted. Its text is copied at one go.
     #[inline]
-    pub(crate) fn append_without<'n>(
+    pub(crate) fn append_without(
         &mut self,
         other: &Self,
-        unwanted: impl Iterator<Item = &'n [u8]> + Clone,
+        Suspects(suspects): Suspects,
+        is_unwanted: impl Fn(&[u8]) -> bool,
     ) {
-        let mut suspects = 0;
-        unwanted.clone().for_each(|name| suspects |= other.likely(name));
         let shift = self.text.len();
         self.text.extend_from_slice(&other.text);
         for (index, line) in other.lines.iter().enumerate() {
             let tag = match other.tags.get(index) {
                 Some(&tag) if suspects >> index & 1 == 0 => tag,
                 _ => match line.split(&other.text).0 {
-                    name if unwanted.clone().any(|it| same_name(it, name)) => continue,
+                    name if is_unwanted(name) => continue,
                     name => tag(name),
                 },
             };
@@ -172,13 +187,13 @@ impl Headers {
 
     /// Drops the spaces around each value. Tabs stay, as in nginx.
     #[inline]
-    pub(crate) fn trimmed(self) -> Self {
+    pub(crate) fn trim(&mut self) {
         if !self.iter().any(|(_, value)| matches!(value, [b' ', ..] | [.., b' '])) {
-            return self;
+            return;
         }
         let mut trimmed = Self::new();
         self.iter().for_each(|(name, value)| trimmed.append(name, trim_spaces(value)));
-        trimmed
+        *self = trimmed;
     }
 
     /// The values of every line of that name.
@@ -209,6 +224,18 @@ impl Headers {
     #[inline]
     fn likely(&self, name: &[u8]) -> u32 {
         is(Bytes::from_array(self.tags), tag(name)).to_bitmask()
+    }
+}
+
+/// Some of the tagged lines, as bits. The others are always suspect.
+#[derive(Clone, Copy)]
+pub(crate) struct Suspects(u32);
+
+impl std::ops::BitOr for Suspects {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
     }
 }
 

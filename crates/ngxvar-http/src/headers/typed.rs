@@ -42,8 +42,9 @@ impl Headers {
         let text = Bytes::from_owner(self.text.clone());
         let mut map = HeaderMap::try_with_capacity(self.len()).unwrap_or_default();
         let filled = self.lines.iter().try_for_each(|line| {
-            let value = text.slice(line.start + line.name_length..line.end);
-            let name = names.get(line.split(&self.text).0)?;
+            let name_end = line.start + line.name_length;
+            let name = names.get(&self.text[line.start..name_end])?;
+            let value = text.slice(name_end..line.end);
             map.try_append(name, HeaderValue::from_maybe_shared(value)?)?;
             Ok(())
         });
@@ -57,7 +58,7 @@ impl From<&HeaderMap> for Headers {
         // Counting would take longer than now and then growing the text.
         let mut headers = Self::with_room(map.len(), map.len() * 2 * USUAL_LINE);
         for (name, value) in map {
-            headers.append(name, value);
+            headers.push(name.as_ref(), value.as_ref());
         }
         headers
     }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
+use ngxvar::scan::find;
 use ngxvar_request::UpstreamAttempt;
 use smallvec::SmallVec;
 
@@ -106,7 +107,8 @@ impl Answer {
             rest.trim_ascii_start().get(..8).is_some_and(|it| it.eq_ignore_ascii_case(b"charset="))
         };
         self.charset_start = value.and_then(|value| {
-            memchr::memchr_iter(b';', value).find(|&at| is_charset(&value[at + 1..]))
+            (find(b';', value)?..value.len())
+                .find(|&at| value[at] == b';' && is_charset(&value[at + 1..]))
         });
         self.content_type = value.map(Short::from);
     }

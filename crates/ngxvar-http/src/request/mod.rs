@@ -261,9 +261,11 @@ impl Request {
     }
 
     /// Feeds the `$upstream_` variables.
+    #[inline]
     pub fn set_upstream(&mut self, reply: impl Into<Reply>) {
-        let Reply { status, headers, address, body_length, time, cache_status, .. } = reply.into();
-        let headers = headers.trimmed();
+        let Reply { status, mut headers, address, body_length, time, cache_status, .. } =
+            reply.into();
+        headers.trim();
         let length = body_length.or_else(|| content_length(headers.get("content-length")?));
         let mut attempt = UpstreamAttempt::new(status.as_u16());
         attempt = address.into_iter().fold(attempt, UpstreamAttempt::address);

@@ -1,6 +1,7 @@
 //! Checks a request's head as nginx does, and fills in what the variables read.
 
 use http::StatusCode;
+use ngxvar::scan::{any_byte, is};
 
 use ngxvar_request::internal::{Authority, is_normal, normalise, split_query};
 use ngxvar_request::{HeaderNames, Slashes};
@@ -57,7 +58,8 @@ impl Request {
             self.headers = headers;
             return self.check_framing();
         }
-        let (mut headers, mut seen, mut verdict) = (headers.trimmed(), Seen::default(), Ok(()));
+        let (mut headers, mut seen, mut verdict) = (headers, Seen::default(), Ok(()));
+        headers.trim();
         let mut admit = |name: &[u8], value: &[u8]| {
             if known == Known::Nothing {
                 check_text(name, value)?;
@@ -111,7 +113,7 @@ impl Request {
             .filter(|query| !query.is_empty())
             .map(|query| query_start..query_start + query.len());
         self.request_uri = Some(start..self.target.end);
-        if memchr::memchr2(b'%', b'+', raw_path).is_some() {
+        if any_byte(raw_path, |it| is(it, b'%') | is(it, b'+')) {
             (self.has_escapes, self.has_plus) =
                 (raw_path.contains(&b'%'), raw_path.contains(&b'+'));
         }

@@ -111,7 +111,7 @@ impl Run<'_> {
     pub(crate) fn check_access(&mut self, mut check: Check) -> Next {
         loop {
             match self.check(check)? {
-                Phase::Access(next) if self.state.question.is_none() => check = next,
+                Phase::Access(next) if !self.is_asking() => check = next,
                 phase => return Ok(phase),
             }
         }
