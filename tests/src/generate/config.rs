@@ -199,7 +199,7 @@ impl Generator {
         };
         format!(
             "error_page {} {} {target}; ",
-            self.one_of("404|403 404|401 403 500|302 405 404"),
+            self.one_of("404|403 404|401 403 413 500|302 405 404"),
             self.one_of("||=|=200|=301|=410")
         )
     }

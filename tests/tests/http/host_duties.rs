@@ -42,6 +42,18 @@ fn the_host_learns_its_limits_and_can_refuse_a_long_body() -> Outcome {
 }
 
 #[test]
+fn a_body_that_was_discarded_is_not_to_be_sent() {
+    let config = testing::config(
+        "server { error_page 302 403 413 = @app; location @app { proxy_pass http://10.0.0.1; }
+            location /moved { return 302 /a; } location /refused { return 403; }
+            location /small { client_max_body_size 2; } }",
+    );
+    let goes_along =
+        |target| Probe::new("POST", target).body("abc").send(&config).upstream()[0].with_body;
+    assert_eq!(["/moved", "/refused", "/small"].map(goes_along), [false, true, false]);
+}
+
+#[test]
 fn cookie_pieces_are_joined_and_a_target_is_never_cut() -> Outcome {
     let config =
         testing::config("server { location / { proxy_pass http://10.0.0.1$request_uri; } }");

@@ -242,12 +242,12 @@ impl Run<'_> {
             });
             return Ok(Phase::Finish(404));
         }
-        if !self.state.body_was_refused
+        if !self.state.body_is_discarded
             && let Some(length) = self.request.content_length()
             && block.settings.max_body_size().is_some_and(|max| length > max)
         {
             // Only the main request can discard the body.
-            self.state.body_was_refused = self.is_main();
+            self.state.body_is_discarded = self.is_main();
             self.request.note(TraceKind::Access, None, |_| {
                 format!("a body of {length} bytes is more than client_max_body_size allows")
             });

@@ -174,6 +174,7 @@ impl Run<'_> {
         self.request.current.upstream.proxy = Some(Arc::clone(&url));
         let (target, rule) = self.proxy_target(pass, &url);
         let with_body = self.state.task.role != Role::Auth
+            && !self.state.body_is_discarded
             && settings.proxy_pass_request_body != Some(Switch::Off)
             && settings.proxy_body.is_none();
         if self.state.task.role != Role::Auth {

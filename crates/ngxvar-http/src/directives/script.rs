@@ -194,6 +194,8 @@ impl Run<'_> {
         self.request.current.answer.status = Some(code);
         let text = self.render(text)?;
         if is_redirect(code) {
+            // An `error_page` that catches it finds the body gone.
+            self.state.body_is_discarded |= self.is_main();
             self.request.current.answer.location = Some(text);
             return Ok(Phase::Finish(code));
         }

@@ -89,7 +89,7 @@ impl Exchange {
         if let Some(mut run) = self.run() {
             run.until_host_is_needed();
         }
-        self.state.question.take().unwrap_or(Step::Close)
+        mem::replace(&mut self.state.question.0, Step::Close)
     }
 
     /// Answers a [`Step::Proxy`], a [`Step::Gateway`] or a [`Step::Content`]. At any other time it
@@ -105,7 +105,7 @@ impl Exchange {
     pub fn refuse_body(&mut self) {
         let state = &mut self.state;
         if state.awaited.take().is_some() || mem::take(&mut state.awaits_content) {
-            (state.body_was_refused, state.reply) = (true, None);
+            (state.body_is_discarded, state.reply) = (true, None);
             state.task.phase = Phase::Finish(StatusCode::PAYLOAD_TOO_LARGE.as_u16());
         }
     }

@@ -86,7 +86,7 @@ pub(crate) struct State {
     pub(super) faults: usize,
     pub(crate) bytes_made: usize,
     pub(super) subrequests: usize,
-    pub(crate) body_was_refused: bool,
+    pub(crate) body_is_discarded: bool,
     /// How many upstream requests there have been.
     pub(crate) asked: usize,
     pub(crate) awaited: Option<(Destination, SystemTime)>,
@@ -104,7 +104,16 @@ pub(crate) struct State {
     pub(crate) caches: Vec<CacheUse>,
     pub(crate) limit_keys: Vec<LimitKey>,
     pub(crate) is_over_limit: bool,
-    pub(super) question: Option<Step>,
+    pub(super) question: Question,
+}
+
+/// What the host is to hear next. Closing is what remains when nothing else is to be said.
+pub(super) struct Question(pub(super) Step);
+
+impl Default for Question {
+    fn default() -> Self {
+        Self(Step::Close)
+    }
 }
 
 impl State {
@@ -130,7 +139,7 @@ pub(crate) struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub(super) fn until_host_is_needed(&mut self) {
-        while !self.is_asking() {
+        while !self.is_asking() && !matches!(self.state.task.phase, Phase::Over) {
             self.state.task.phase = self.advance().unwrap_or_else(|error| self.fail(error));
         }
     }
@@ -161,14 +170,14 @@ impl<'a> Run<'a> {
             Phase::Done if self.is_main() => Ok(self.respond()),
             Phase::Done => self.subrequest_done(),
             Phase::Close(code) => Ok(self.close(code)),
-            Phase::Over => Ok(self.ask(Step::Close, Phase::Over)),
+            Phase::Over => Ok(Phase::Over),
         }
     }
 
     /// Pauses for the host, to go on at `then`.
     #[inline]
     pub(crate) fn ask(&mut self, step: Step, then: Phase) -> Phase {
-        self.state.question = Some(step);
+        self.state.question.0 = step;
         then
     }
 
@@ -221,7 +230,7 @@ impl<'a> Run<'a> {
     }
 
     pub(crate) fn is_asking(&self) -> bool {
-        self.state.question.is_some()
+        !matches!(self.state.question.0, Step::Close)
     }
 
     pub(crate) fn is_main(&self) -> bool {
