@@ -1,13 +1,18 @@
 //! Header lines in the order and the case in which they came.
 
+mod search;
+mod text;
 mod typed;
 
 use std::fmt;
 
-use ngxvar::scan::{Bytes, any_byte, any_of_two, is, is_between};
-use ngxvar::{Peek, Printable};
-use ngxvar_request::internal::{only_of, trim_spaces};
+use ngxvar::Printable;
+use ngxvar_request::internal::trim_spaces;
+use search::{Suspects, tag};
 use smallvec::SmallVec;
+pub(crate) use text::{
+    breaks_a_line, content_length, fits, is_among, is_header_name, is_one_word, same_name,
+};
 
 const USUAL_LINE: usize = 48;
 const INLINE_LINES: usize = 4;
@@ -124,16 +129,6 @@ impl Headers {
         self.append_without(other, Suspects(0), |_| false);
     }
 
-    /// The lines that may have one of those names.
-    #[inline(always)]
-    pub(crate) fn suspects<N: AsRef<[u8]>>(&self, names: impl IntoIterator<Item = N>) -> Suspects {
-        let tags = Bytes::from_array(self.tags);
-        let hits = names
-            .into_iter()
-            .fold(Bytes::splat(0), |hits, name| hits | is(tags, tag(name.as_ref())));
-        Suspects(hits.to_bitmask())
-    }
-
     /// Adds the lines of `other`, but for the suspects that are unwanted. Its text is copied at one go.
     #[inline]
     pub(crate) fn append_without(
@@ -195,92 +190,6 @@ impl Headers {
         self.iter().for_each(|(name, value)| trimmed.append(name, trim_spaces(value)));
         *self = trimmed;
     }
-
-    /// The values of every line of that name.
-    #[inline(always)]
-    pub(crate) fn values<'h>(&'h self, name: &[u8]) -> impl Iterator<Item = &'h [u8]> {
-        Values { headers: self, name, likely: self.likely(name), next_untagged: TAGGED_LINES }
-    }
-
-    /// The value of the only line of that name, or [`Peek::Ask`] if there are more.
-    #[inline(always)]
-    pub(crate) fn only_value(&self, name: &[u8]) -> Peek<'_> {
-        let likely = self.likely(name);
-        if likely & likely.wrapping_sub(1) != 0 || self.len() > TAGGED_LINES {
-            return self.only_among_many(name);
-        }
-        match self.line(likely.trailing_zeros() as usize) {
-            Some((own, value)) if same_name(own, name) => Peek::Found(value),
-            _ => Peek::NotFound,
-        }
-    }
-
-    #[inline(never)]
-    fn only_among_many(&self, name: &[u8]) -> Peek<'_> {
-        only_of(self.values(name))
-    }
-
-    /// The lines with the name's tag, as bits.
-    #[inline]
-    fn likely(&self, name: &[u8]) -> u32 {
-        is(Bytes::from_array(self.tags), tag(name)).to_bitmask()
-    }
-}
-
-/// Some of the tagged lines, as bits. The others are always suspect.
-#[derive(Clone, Copy)]
-pub(crate) struct Suspects(u32);
-
-impl std::ops::BitOr for Suspects {
-    type Output = Self;
-
-    fn bitor(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-}
-
-/// The same for equal names, and seldom for others.
-#[inline]
-fn tag(name: &[u8]) -> u8 {
-    (name.len() as u8).wrapping_mul(8) ^ name.last().map_or(0, |last| last | 0x20)
-}
-
-struct Values<'h, 'n> {
-    headers: &'h Headers,
-    name: &'n [u8],
-    likely: u32,
-    next_untagged: usize,
-}
-
-impl<'h> Iterator for Values<'h, '_> {
-    type Item = &'h [u8];
-
-    /// Most names that are asked for are not there, which takes no call to find out.
-    #[inline(always)]
-    fn next(&mut self) -> Option<&'h [u8]> {
-        let is_over = self.likely == 0 && self.next_untagged >= self.headers.len();
-        if is_over { None } else { self.search() }
-    }
-}
-
-impl<'h> Values<'h, '_> {
-    #[inline(never)]
-    fn search(&mut self) -> Option<&'h [u8]> {
-        loop {
-            let index = if self.likely == 0 {
-                self.next_untagged += 1;
-                self.next_untagged - 1
-            } else {
-                let first = self.likely.trailing_zeros() as usize;
-                self.likely &= self.likely - 1;
-                first
-            };
-            let (name, value) = self.headers.line(index)?;
-            if same_name(name, self.name) {
-                return Some(value);
-            }
-        }
-    }
 }
 
 impl Line {
@@ -288,50 +197,6 @@ impl Line {
     fn split(self, text: &[u8]) -> (&[u8], &[u8]) {
         text[self.start..self.end].split_at(self.name_length)
     }
-}
-
-/// Compares without case.
-#[inline(always)]
-pub(crate) fn same_name(a: &[u8], b: &[u8]) -> bool {
-    let lower = |bytes| bytes | is_between(bytes, b'A', b'Z') & Bytes::splat(0x20);
-    a.len() == b.len() && !any_of_two(a, b, |a, b| !lower(a).simd_eq(lower(b)))
-}
-
-/// Compares without case.
-#[inline]
-pub(crate) fn is_among(names: &[&str], name: &[u8]) -> bool {
-    names.iter().any(|listed| same_name(listed.as_bytes(), name))
-}
-
-/// Compares without case. The pattern may end in `*`.
-pub(crate) fn fits(pattern: &[u8], name: &[u8]) -> bool {
-    match pattern.strip_suffix(b"*") {
-        Some(start) => name.get(..start.len()).is_some_and(|own| same_name(own, start)),
-        None => same_name(pattern, name),
-    }
-}
-
-/// Digits that fit nginx's signed length.
-pub(crate) fn content_length(digits: &[u8]) -> Option<u64> {
-    let push = |length: i64, byte: &u8| {
-        let digit = byte.is_ascii_digit().then(|| i64::from(byte - b'0'))?;
-        length.checked_mul(10)?.checked_add(digit)
-    };
-    digits.iter().try_fold(0, push).filter(|_| !digits.is_empty()).map(i64::unsigned_abs)
-}
-
-pub(crate) fn is_header_name(name: &[u8]) -> bool {
-    !name.is_empty() && is_one_word(name) && !name.contains(&b':')
-}
-
-/// Whether the text has no space and no control byte.
-pub(crate) fn is_one_word(text: &[u8]) -> bool {
-    !any_byte(text, |bytes| is_between(bytes, 0, b' ') | is(bytes, 0x7f))
-}
-
-/// Whether the text would end a header line or cut it short.
-pub(crate) fn breaks_a_line(text: &[u8]) -> bool {
-    any_byte(text, |bytes| is(bytes, b'\r') | is(bytes, b'\n') | is(bytes, 0))
 }
 
 impl fmt::Debug for Headers {
