@@ -3,6 +3,7 @@
 mod builtins;
 mod exchange;
 mod guards;
+mod headers;
 mod host_duties;
 mod kit;
 mod lints;
