@@ -40,6 +40,12 @@ impl Generator {
                 .replace("request_filename", "document_root")
                 .replace("realip_remote_addr", "remote_addr");
         }
+        // A listed difference: `echo_exec` makes nginx forget the peer.
+        let config = if config.contains("echo_exec @") {
+            config.replace("realip_remote_addr", "remote_addr")
+        } else {
+            config
+        };
         if ["auth_request /", "echo_location", "echo_subrequest"]
             .iter()
             .any(|it| config.contains(it))
@@ -253,12 +259,12 @@ impl Generator {
     fn rewrite(&mut self) -> String {
         let start = self.maybe(8, |_| "http://r.test".to_owned());
         let flag = self.one_of("|||last|last|break|break|redirect|permanent");
-        format!(
-            "rewrite \"{}\" \"{start}{}{}\" {flag}; ",
-            self.path_pattern(),
-            self.uri(),
-            self.one_of("||||?")
-        )
+        let (pattern, target) = (self.path_pattern(), self.uri() + self.one_of("||||?"));
+        // In the older judge a `set` after such a rewrite escapes its captures, and overflows.
+        let ends_script =
+            self.modules == Modules::Without && target.contains('?') && flag.is_empty();
+        let flag = if ends_script { "last" } else { flag };
+        format!("rewrite \"{pattern}\" \"{start}{target}\" {flag}; ")
     }
 
     fn answer(&mut self) -> String {

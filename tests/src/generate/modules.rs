@@ -35,7 +35,7 @@ impl Generator {
                 self.one_of("X-Up|x-*|X-M1 Set-Cookie|X-H1")
             );
         }
-        let name = self.one_of("X-M1: |X-M2:|x-up |X-H1: |Set-Cookie: |Cache-Control: c");
+        let name = self.one_of("X-M1: |X-M2:|x-up |X-M3: |Set-Cookie: |Cache-Control: c");
         format!("more_set_headers {options} \"{name}{}\"; ", self.template())
     }
 

@@ -54,6 +54,17 @@ fn a_body_that_was_discarded_is_not_to_be_sent() {
 }
 
 #[test]
+fn headers_that_only_spell_one_parameter_are_not_joined() {
+    let config = testing::config(
+        "underscores_in_headers on; server { location / { scgi_pass 10.0.0.1:1; } }",
+    );
+    let outcome =
+        Probe::get("/").header("X-K", "a").header("X_K", "b").header("x-k", "c").send(&config);
+    let params = testing::header_lines(&outcome.gateways()[0].all_params);
+    assert_eq!(params, ["HTTP_HOST: localhost", "HTTP_X_K: a, c", "HTTP_X_K: b"]);
+}
+
+#[test]
 fn cookie_pieces_are_joined_and_a_target_is_never_cut() -> Outcome {
     let config =
         testing::config("server { location / { proxy_pass http://10.0.0.1$request_uri; } }");

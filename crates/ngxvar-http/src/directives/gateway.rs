@@ -14,7 +14,7 @@ use super::{Param, Pass};
 use crate::builtins::{Rows, UNLISTED};
 use crate::config::{List, Loading, Outcome, Switch, items, push};
 use crate::exchange::{Next, Phase, Run, check_headers};
-use crate::headers::same_name;
+use crate::headers::{is_among, same_name};
 use crate::trace::shown;
 use crate::{ExchangeError, Gateway, Headers, Http, Protocol, Request, Step, TraceKind};
 
@@ -217,19 +217,22 @@ impl ClientLines<'_> {
         if has_own_host {
             let port = request.authority.as_ref().map_or(&b""[..], |it| it.port());
             let colon = if port.is_empty() { &b""[..] } else { b":" };
-            lines.insert(self.param_name(b"host"), [request.host(), colon, port].concat());
+            lines.insert(b"host".to_vec(), [request.host(), colon, port].concat());
         }
-        let among = |list: &[&str], name| list.iter().any(|it| same_name(it.as_bytes(), name));
         for (name, value) in request.headers.iter().filter(|_| self.are_passed) {
             let kept_back: &[&str] = if has_own_host { &["host"] } else { &NOT_FORWARDED };
-            if among(kept_back, name) || self.is_cached && among(&NOT_FOR_A_CACHE, name) {
+            if is_among(kept_back, name) || self.is_cached && is_among(&NOT_FOR_A_CACHE, name) {
                 continue;
             }
             let separator = if same_name(name, b"cookie") { b"; " } else { b", " };
             let joined = |earlier: &mut Vec<u8>| earlier.extend(separator.iter().chain(value));
-            lines.entry(self.param_name(name)).and_modify(joined).or_insert_with(|| value.to_vec());
+            lines
+                .entry(name.to_ascii_lowercase())
+                .and_modify(joined)
+                .or_insert_with(|| value.to_vec());
         }
         for (name, value) in lines {
+            let name = self.param_name(&name);
             if !self.configured.iter().any(|param| same_name(&param.name, &name)) {
                 params.append(name, value);
             }

@@ -246,8 +246,7 @@ impl Run<'_> {
             && let Some(length) = self.request.content_length()
             && block.settings.max_body_size().is_some_and(|max| length > max)
         {
-            // Only the main request can discard the body.
-            self.state.body_is_discarded = self.is_main();
+            self.discard_body();
             self.request.note(TraceKind::Access, None, |_| {
                 format!("a body of {length} bytes is more than client_max_body_size allows")
             });

@@ -81,10 +81,17 @@ fn write_path(part: RootPart, request: &Request, out: Out<'_, '_, Http>) -> Writ
     out.render(&root.path, request)?;
     let written = out.written_mut().to_vec();
     out.clear();
+    let was_found = &request.owner_of_variables().found_filename;
     match root.complete(written, part, &site.prefix, &request.current) {
-        Ok(path) => out.write(path),
-        // Under an alias a rewritten path has no file name, and nginx does not ask again.
-        Err(_) => out.cache_anyway(),
+        Ok(path) => {
+            if part == RootPart::File {
+                was_found.get_or_init(|| ());
+            }
+            out.write(path);
+        }
+        // Under an alias a rewritten path has no file name. If it never had one, nginx stops asking.
+        Err(_) if was_found.get().is_none() => out.cache_anyway(),
+        Err(_) => {}
     }
     Ok(())
 }

@@ -195,7 +195,7 @@ impl Run<'_> {
         let text = self.render(text)?;
         if is_redirect(code) {
             // An `error_page` that catches it finds the body gone.
-            self.state.body_is_discarded |= self.is_main();
+            self.discard_body();
             self.request.current.answer.location = Some(text);
             return Ok(Phase::Finish(code));
         }

@@ -233,6 +233,11 @@ impl<'a> Run<'a> {
         !matches!(self.state.question.0, Step::Close)
     }
 
+    /// Only the main request can, and only before the body is read.
+    pub(crate) fn discard_body(&mut self) {
+        self.state.body_is_discarded |= self.is_main() && !self.request.progress.body_was_read;
+    }
+
     pub(crate) fn is_main(&self) -> bool {
         self.state.parents.is_empty()
     }

@@ -35,6 +35,7 @@ impl Run<'_> {
         let mut frame =
             Frame { method: method.into(), uri: uri[..].into(), route, ..Frame::default() };
         frame.args.set(args);
+        frame.shares_variables = role == Role::Auth;
         self.request.parents.push(mem::replace(&mut self.request.current, frame));
         self.state.task.phase = resume;
         self.state

@@ -25,6 +25,10 @@ pub(crate) struct Frame {
     /// `$secure_link_expires`, which reading `$secure_link` finds.
     pub(crate) link_expires: OnceLock<Box<[u8]>>,
     pub(crate) script_path: OnceLock<ScriptPath>,
+    /// `$request_filename` has had a value.
+    pub(crate) found_filename: OnceLock<()>,
+    /// It is a subrequest with its parent's variables.
+    pub(crate) shares_variables: bool,
 }
 
 /// The query. Emptied is different from absent, which a log shows as `-`.

@@ -329,6 +329,12 @@ impl Request {
         self.parents.first().unwrap_or(&self.current)
     }
 
+    /// The innermost request or subrequest that has variables of its own.
+    pub(crate) fn owner_of_variables(&self) -> &Frame {
+        let mut frames = self.parents.iter().chain([&self.current]).rev();
+        frames.find(|frame| !frame.shares_variables).unwrap_or(&self.current)
+    }
+
     /// Whether a capture that enters a query is escaped again.
     #[inline]
     pub(crate) fn escapes_captures(&self) -> bool {
