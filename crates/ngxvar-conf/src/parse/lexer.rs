@@ -131,10 +131,16 @@ fn spelt_bytes(mut text: &[u8]) -> impl Iterator<Item = (u8, usize)> {
 }
 
 pub(crate) fn unescape(raw: &[u8]) -> Cow<'_, [u8]> {
-    match unquoted(raw) {
-        text if text.contains(&b'\\') => spelt_bytes(text).map(|(byte, _)| byte).collect(),
-        text => text.into(),
+    let mut rest = unquoted(raw);
+    if !rest.contains(&b'\\') {
+        return rest.into();
     }
+    let mut word = Vec::with_capacity(rest.len());
+    while let Some((byte, width)) = first_byte(rest) {
+        word.push(byte);
+        rest = &rest[width..];
+    }
+    word.into()
 }
 
 /// Where in `raw` the word's byte number `index` is spelt.

@@ -90,6 +90,7 @@ pub(crate) struct Listener {
     pub(crate) has_stated_default: bool,
     /// In the order of the config.
     pub(crate) servers: Vec<ServerId>,
+    has_choice: bool,
     names: NameTable<ServerId>,
     regexes: RegexSet,
     regex_servers: Vec<ServerId>,
@@ -234,6 +235,7 @@ impl Listener {
             default,
             has_stated_default: first.is_default,
             servers: group.iter().map(|&(server, _)| server).collect(),
+            has_choice,
             names,
             regexes: regexes.into_iter().collect(),
             regex_servers,
@@ -245,6 +247,9 @@ impl Listener {
         host: &[u8],
         scope: &mut Scope<Http>,
     ) -> Result<ServerId, Error> {
+        if !self.has_choice {
+            return Ok(self.default);
+        }
         if let Some(&server) = self.names.get(host) {
             return Ok(server);
         }

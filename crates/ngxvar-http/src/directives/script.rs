@@ -170,6 +170,9 @@ impl Run<'_> {
     /// `None` if the script gave no answer.
     fn run_script(&mut self) -> Result<Option<Phase>, ExchangeError> {
         self.request.current.route.was_rewritten = false;
+        if self.block().statements.is_empty() {
+            return Ok(None);
+        }
         match self.scope.run(&self.block().script, self.request)? {
             Exit::Return(500, None) if self.request.path().is_empty() => {
                 return Err(ExchangeError::unanswerable("the rewritten path is empty"));

@@ -9,7 +9,7 @@ const MAX_DEPTH: usize = 32;
 const MAX_LITERAL: usize = 24;
 
 /// A match contains at least one of these. Empty means that nothing is known.
-pub(super) type OneOf = Vec<Vec<u8>>;
+type OneOf = Vec<Vec<u8>>;
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(super) struct Literals {

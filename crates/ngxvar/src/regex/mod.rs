@@ -7,10 +7,10 @@ mod set;
 
 use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use backend::{Groups, Pattern};
-use literals::{Anchor, Literals, OneOf, Start};
+use literals::{Anchor, Literals, Start};
 pub use set::RegexSet;
 
 use crate::compiler::Reuse;
@@ -65,8 +65,8 @@ struct Compiled {
     origin: Option<Origin>,
     pattern: Pattern,
     named: Box<[NamedGroup]>,
-    anchor: Anchor,
-    literals: OneOf,
+    /// Made for the first subject.
+    anchor: OnceLock<Anchor>,
     limits: Limits,
 }
 
@@ -100,7 +100,6 @@ impl<H: Host> Builder<H> {
             let name = Arc::clone(&self.registry.variables[id.index()].name);
             named.push(NamedGroup { number, id, name });
         }
-        let Literals { prefix, one_of } = Literals::of(text);
         Ok(Regex(Arc::new(Compiled {
             engine: self.id,
             text: text.into(),
@@ -108,8 +107,7 @@ impl<H: Host> Builder<H> {
             origin: self.origin,
             pattern,
             named: named.into(),
-            anchor: Anchor::new(&prefix),
-            literals: one_of,
+            anchor: OnceLock::new(),
             limits: self.limits.clone(),
         })))
     }
@@ -182,7 +180,9 @@ impl Regex {
         state: &mut State<H>,
     ) -> Result<bool, Error> {
         program.check(self.0.engine)?;
-        if self.0.anchor.allows(start) { self.run(subject, program, state) } else { Ok(false) }
+        let anchor =
+            self.0.anchor.get_or_init(|| Anchor::new(&Literals::of(self.pattern()).prefix));
+        if anchor.allows(start) { self.run(subject, program, state) } else { Ok(false) }
     }
 
     fn run<H: Host>(

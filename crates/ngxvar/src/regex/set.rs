@@ -1,9 +1,10 @@
 use std::fmt;
+use std::sync::OnceLock;
 
 use aho_corasick::{AhoCorasick, AhoCorasickKind};
 use indexmap::IndexMap;
 
-use super::literals::Start;
+use super::literals::{Literals, Start};
 use crate::engine::Program;
 use crate::vm::{State, Subject};
 use crate::{Error, Host, Regex};
@@ -32,7 +33,8 @@ const WORD_BITS: usize = u64::BITS as usize;
 #[derive(Clone, Default)]
 pub struct RegexSet {
     regexes: Box<[Regex]>,
-    filter: Option<Box<Filter>>,
+    /// Made for the first subject, so that a config that is only checked does not pay for it.
+    filter: OnceLock<Option<Box<Filter>>>,
 }
 
 #[derive(Clone)]
@@ -46,9 +48,7 @@ struct Filter {
 
 impl FromIterator<Regex> for RegexSet {
     fn from_iter<I: IntoIterator<Item = Regex>>(regexes: I) -> Self {
-        let regexes: Box<[Regex]> = regexes.into_iter().collect();
-        let filter = (regexes.len() > FEW_PATTERNS).then(|| Filter::new(&regexes)).flatten();
-        Self { regexes, filter: filter.map(Box::new) }
+        Self { regexes: regexes.into_iter().collect(), filter: OnceLock::new() }
     }
 }
 
@@ -56,6 +56,14 @@ impl RegexSet {
     /// The regexes, in order.
     pub fn regexes(&self) -> &[Regex] {
         &self.regexes
+    }
+
+    #[inline]
+    fn filter(&self) -> Option<&Filter> {
+        if self.regexes.len() <= FEW_PATTERNS {
+            return None;
+        }
+        self.filter.get_or_init(|| Filter::new(&self.regexes).map(Box::new)).as_deref()
     }
 
     #[inline]
@@ -69,7 +77,7 @@ impl RegexSet {
             return Ok(None);
         }
         let start = Start::of(subject.bytes(&state.out));
-        let Some(filter) = &self.filter else {
+        let Some(filter) = self.filter() else {
             for (index, regex) in self.regexes.iter().enumerate() {
                 if regex.capture_from(start, subject, program, state)? {
                     return Ok(Some(index));
@@ -96,14 +104,14 @@ impl RegexSet {
 impl Filter {
     fn new(regexes: &[Regex]) -> Option<Self> {
         let mut always = vec![0; regexes.len().div_ceil(WORD_BITS)];
-        let mut literals = IndexMap::<&[u8], Vec<usize>>::new();
+        let mut literals = IndexMap::<Vec<u8>, Vec<usize>>::new();
         for (index, regex) in regexes.iter().enumerate() {
-            let one_of = &regex.0.literals;
+            let one_of = Literals::of(regex.pattern()).one_of;
             // A foreign regex is always tried, so that it is reported.
             if one_of.is_empty() || regex.0.engine != regexes[0].0.engine {
                 mark(&mut always, index);
             }
-            one_of.iter().for_each(|literal| literals.entry(literal).or_default().push(index));
+            one_of.into_iter().for_each(|literal| literals.entry(literal).or_default().push(index));
         }
         let small =
             literals.keys().map(|literal| literal.len()).sum::<usize>() <= DFA_LITERAL_BYTES;

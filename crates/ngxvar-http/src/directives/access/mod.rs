@@ -122,11 +122,11 @@ impl Run<'_> {
             Check::Start => {
                 self.request.find_real_client(self.site);
                 let is_open = !self.site.has_guards && self.block().settings.has_nothing_to_check();
-                Phase::Access(if is_open && self.is_main() {
-                    Check::End
+                if is_open && self.is_main() {
+                    self.end_access()
                 } else {
-                    Check::Limits(Counted::Requests)
-                })
+                    Phase::Access(Check::Limits(Counted::Requests))
+                }
             }
             Check::Limits(counted) => self.offer_limits(counted)?,
             Check::HostsCount(counted) => self.take_count(counted),
@@ -153,8 +153,12 @@ impl Run<'_> {
             }
             Check::Basic => self.ask_for_password()?,
             Check::AuthRequest => self.start_auth()?,
-            Check::End => self.state.access_refusal.take().map_or(Phase::TryFiles, Phase::Finish),
+            Check::End => self.end_access(),
         })
+    }
+
+    fn end_access(&mut self) -> Phase {
+        self.state.access_refusal.take().map_or(Phase::TryFiles, Phase::Finish)
     }
 
     fn meet_guards(&mut self) -> Next {
