@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::future::{Ready, ready};
 use std::hint::black_box;
 use std::pin::pin;
+use std::sync::Once;
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 use std::{io, net};
@@ -69,8 +70,12 @@ impl io::Write for TraceSink {
 
 /// The same fields in one line of `tracing-subscriber`, which adds the time.
 fn traced() -> Result<Row> {
-    let subscriber = tracing_subscriber::fmt().with_writer(|| TraceSink);
-    subscriber.with_ansi(false).with_level(false).with_target(false).try_init()?;
+    // A process has one subscriber, however often it asks for the rows.
+    static SUBSCRIBER: Once = Once::new();
+    SUBSCRIBER.call_once(|| {
+        let subscriber = tracing_subscriber::fmt().with_writer(|| TraceSink);
+        subscriber.with_ansi(false).with_level(false).with_target(false).init();
+    });
     let span = |request: &Request<String>| {
         let header = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
         tracing::info_span!(
