@@ -63,6 +63,33 @@ fn geo_finds_the_last_longest_network() -> Outcome {
 }
 
 #[test]
+fn geo_finds_its_way_in_and_around_a_narrow_stretch() -> Outcome {
+    let families: [fn(u32) -> IpAddr; 2] = [
+        |low| Ipv4Addr::from(10 << 24 | low).into(),
+        |low| Ipv6Addr::from(0x2001_0db8 << 96 | u128::from(low)).into(),
+    ];
+    let is_listed = |low: u32| (100..3000).contains(&low) && low.is_multiple_of(3);
+    let mut builder = Builder::<Source>::new();
+    builder.field("source", Flags::NONE, |source| Some(source))?;
+    let source = builder.template("$source")?;
+    let mut geo = builder.geo("zone", source)?;
+    let near = || families.iter().flat_map(|family| (0..4000).map(move |low| (family(low), low)));
+    for (address, low) in near().filter(|&(_, low)| is_listed(low)) {
+        geo.network(Network::from(address), low.to_string())?;
+    }
+    let zone = geo.finish()?;
+    let mut scope = builder.build()?.scope();
+    let far = ["0.0.0.0", "255.255.255.255", "::", "ffff::1"].map(str::to_owned);
+    let near = near().map(|(address, low)| (address.to_string(), is_listed(low).then_some(low)));
+    for (address, low) in near.chain(far.map(|address| (address, None))) {
+        scope.reset();
+        let expected = low.map(|low| low.to_string()).unwrap_or_default();
+        assert_eq!(scope.get(zone, &address)?, Some(expected.as_bytes()), "{address}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_refused_entry_changes_nothing() -> Outcome {
     let mut table = NameTable::new();
     table.insert_hostname("*.a.test", 1)?;

@@ -5,7 +5,7 @@ use ahash::RandomState;
 use hashbrown::HashTable;
 
 use super::store;
-use crate::scan::{any_byte, equal, is_between};
+use crate::scan::{any_byte, equal, find, is_between};
 use crate::span::Span;
 use crate::{CompileError, CompileErrorKind, Printable};
 
@@ -101,9 +101,14 @@ impl<T> NameTable<T> {
         if self.endings.table.is_empty() && self.beginnings.table.is_empty() {
             return None;
         }
-        let dots = (0..name.len()).filter(|&index| name[index] == b'.');
-        let by_ending = dots.clone().find_map(|dot| self.endings.get(&name[dot + 1..]));
-        by_ending.or_else(|| dots.rev().find_map(|dot| self.beginnings.get(&name[..dot])))
+        let mut ending = name;
+        while let Some(dot) = find(b'.', ending) {
+            ending = &ending[dot + 1..];
+            if let Some(value) = self.endings.get(ending) {
+                return Some(value);
+            }
+        }
+        memchr::memrchr_iter(b'.', name).find_map(|dot| self.beginnings.get(&name[..dot]))
     }
 
     pub(super) fn values(&self) -> impl Iterator<Item = &T> {

@@ -13,6 +13,7 @@ pub use builder::GeoBuilder;
 pub use forwarded::forwarded_client;
 use table::Table;
 
+use crate::span::Span;
 use crate::vm::Machine;
 use crate::{Error, Host, Template};
 
@@ -42,24 +43,39 @@ impl Geo {
         context: &H::Context<'_>,
     ) -> Result<&[u8], Error> {
         let start = machine.state.out.len();
-        let mut address = machine.look_up(&self.source, context, address::parse)?;
+        let value = match machine.look_up(&self.source, context, address::parse_v4)? {
+            // An `IpAddr` would take the address through memory.
+            Some(v4) if self.proxies.is_none() => self.v4.get(v4.into()),
+            _ => self.value_of(self.client(machine.by_value(), start, context)?),
+        };
         machine.state.out.truncate(start);
+        let text = value.of(&self.text);
+        machine.write(text).map(|()| text)
+    }
+
+    /// The address in the buffer from `start` on, or the one that it forwards if it is a proxy's.
+    fn client<H: Host>(
+        &self,
+        mut machine: Machine<'_, H>,
+        start: usize,
+        context: &H::Context<'_>,
+    ) -> Result<Option<IpAddr>, Error> {
+        let address = address::parse(machine.state.out.tail(start));
         if let (Some(proxies), Some(peer)) = (&self.proxies, address)
             && proxies.trust(peer)
         {
-            machine.render_nested(proxies.forwarded_for.code(), context)?;
-            address = Some(proxies.client(peer, machine.state.out.tail(start)));
             machine.state.out.truncate(start);
+            machine.render_nested(proxies.forwarded_for.code(), context)?;
+            return Ok(Some(proxies.client(peer, machine.state.out.tail(start))));
         }
-        let value = match address {
-            Some(IpAddr::V4(v4)) => self.v4.get(v4.into()),
-            Some(IpAddr::V6(v6)) => v6
-                .to_ipv4_mapped()
-                .map_or_else(|| self.v6.get(v6.into()), |v4| self.v4.get(v4.into())),
-            None => self.v4.get(Ipv4Addr::BROADCAST.into()),
-        };
-        let text = value.of(&self.text);
-        machine.write(text).map(|()| text)
+        Ok(address)
+    }
+
+    fn value_of(&self, address: Option<IpAddr>) -> Span {
+        match address.map_or(Ipv4Addr::BROADCAST.into(), |address| address.to_canonical()) {
+            IpAddr::V4(v4) => self.v4.get(v4.into()),
+            IpAddr::V6(v6) => self.v6.get(v6.into()),
+        }
     }
 }
 

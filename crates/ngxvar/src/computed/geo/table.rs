@@ -2,14 +2,15 @@
 
 use crate::span::Span;
 
-/// From this size on, an index of the first 16 bits pays for its 256 KiB.
-const INDEX_FROM: usize = 1024;
+/// A table has about one slice for each interval, and at most so many.
+const MAX_SLICES: usize = 1 << 16;
 
 /// `u32` for IPv4 and `u128` for IPv6.
 pub(super) trait Bits: Copy + Ord + Default {
     /// The first address after the network that starts here.
     fn after(self, prefix: u8) -> Option<Self>;
-    fn top_16(self) -> usize;
+    /// How many whole steps of `2^shift` it lies above `base`, or `usize::MAX` if more.
+    fn steps_above(self, base: Self, shift: u32) -> usize;
 }
 
 impl Bits for u32 {
@@ -17,8 +18,9 @@ impl Bits for u32 {
         (self | Self::MAX.unbounded_shr(prefix.into())).checked_add(1)
     }
 
-    fn top_16(self) -> usize {
-        (self >> 16) as usize
+    #[inline]
+    fn steps_above(self, base: Self, shift: u32) -> usize {
+        (self.saturating_sub(base) >> shift) as usize
     }
 }
 
@@ -27,8 +29,8 @@ impl Bits for u128 {
         (self | Self::MAX.unbounded_shr(prefix.into())).checked_add(1)
     }
 
-    fn top_16(self) -> usize {
-        (self >> 112) as usize
+    fn steps_above(self, base: Self, shift: u32) -> usize {
+        (self.saturating_sub(base) >> shift).try_into().unwrap_or(usize::MAX)
     }
 }
 
@@ -49,13 +51,37 @@ pub(super) struct Table<A> {
     /// Where each interval starts; the first at zero.
     starts: Vec<A>,
     values: Vec<Span>,
-    /// For each value of the first 16 bits, how many intervals start below it.
+    slices: Slices<A>,
+    /// For each slice, and for the end, how many intervals start before it.
     index: Vec<u32>,
+}
+
+/// Equal parts of the stretch in which the intervals start. The outer two take what lies beyond it.
+#[derive(Clone, Copy, Default)]
+struct Slices<A> {
+    base: A,
+    shift: u32,
+    last: usize,
+}
+
+impl<A: Bits> Slices<A> {
+    fn over(starts: &[A]) -> Self {
+        let &[_, base, .., top] = starts else { return Self::default() };
+        let last = starts.len().next_power_of_two().min(MAX_SLICES) - 1;
+        let shift = (0..).find(|&shift| top.steps_above(base, shift) <= last).unwrap_or_default();
+        Self { base, shift, last }
+    }
+
+    #[inline]
+    fn of(self, address: A) -> usize {
+        address.steps_above(self.base, self.shift).min(self.last)
+    }
 }
 
 impl<A: Bits> Table<A> {
     pub(super) fn filled_with(value: Span) -> Self {
-        Self { starts: vec![A::default()], values: vec![value], index: Vec::new() }
+        let (starts, values) = (vec![A::default()], vec![value]);
+        Self { starts, values, slices: Slices::default(), index: vec![0, 1] }
     }
 
     /// The last line for a network counts, and the longest prefix wins.
@@ -92,19 +118,16 @@ impl<A: Bits> Table<A> {
     }
 
     pub(super) fn indexed(mut self) -> Self {
-        if self.starts.len() >= INDEX_FROM {
-            let below = |top| self.starts.partition_point(|start| start.top_16() < top) as u32;
-            self.index = (0..=1 << 16).map(below).collect();
-        }
+        let slices = Slices::over(&self.starts);
+        let before = |slice| self.starts.partition_point(|&start| slices.of(start) < slice) as u32;
+        (self.index, self.slices) = ((0..=slices.last + 1).map(before).collect(), slices);
         self
     }
 
     #[inline]
     pub(super) fn get(&self, address: A) -> Span {
-        let (from, to) = match self.index.get(address.top_16()..) {
-            Some(&[from, to, ..]) => (from as usize, to as usize),
-            _ => (0, self.starts.len()),
-        };
+        let slice = self.slices.of(address);
+        let (from, to) = (self.index[slice] as usize, self.index[slice + 1] as usize);
         self.values[from + self.starts[from..to].partition_point(|&start| start <= address) - 1]
     }
 }
