@@ -25,7 +25,8 @@ type Body = BoxBody<Bytes, Error>;
 
 /// Logs when it is dropped: at the end of the body, or when the client has gone.
 struct Logged {
-    exchange: Exchange,
+    /// Boxed, because hyper moves the future and the body several times.
+    exchange: Box<Exchange>,
     sent: u64,
 }
 
@@ -112,7 +113,10 @@ async fn assemble(
     Ok(full(bytes))
 }
 
-async fn answer(exchange: Exchange, request: Request<Incoming>) -> Result<Response<Body>, Error> {
+async fn answer(
+    exchange: Box<Exchange>,
+    request: Request<Incoming>,
+) -> Result<Response<Body>, Error> {
     let mut logged = Logged { exchange, sent: 0 };
     let (mut unread, mut body, mut replies) =
         (Some(request.into_body()), Bytes::new(), HashMap::new());
@@ -165,7 +169,7 @@ async fn serve(listener: TcpListener, listen: Listen, config: Live<Config>) {
         let Ok(local) = stream.local_addr() else { continue };
         let (connection, config) = (Connection::new().remote(peer).local(local), config.clone());
         let service = service_fn(move |request| {
-            answer(config.current().exchange(&request, connection.clone()), request)
+            answer(Box::new(config.current().exchange(&request, connection.clone())), request)
         });
         tokio::spawn(server.serve_connection(timed(stream, None, listen.send_timeout), service));
     }

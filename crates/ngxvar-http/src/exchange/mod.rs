@@ -35,7 +35,8 @@ use crate::{
 pub(crate) const CLIENT_CLOSED: u16 = 499;
 
 /// One request on its way through a [`Config`]. It does no I/O: [`step`](Self::step) says what the
-/// host is to do next. It is `Send + 'static`, and keeps its config alive through a reload.
+/// host is to do next. It is `Send + 'static`, and keeps its config alive through a reload. It holds
+/// some kilobytes inline, so box it where a future that owns it is moved.
 ///
 /// ```
 /// use ngxvar_http::{Config, Connection, Reply, RequestHead, Step};
