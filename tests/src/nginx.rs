@@ -17,9 +17,10 @@ daemon off; master_process off; pid nginx.pid; error_log error.log; events {}
 http {
     client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
     lingering_close off; # so that the log line is there when the connection closes
-    proxy_http_version 1.1; # the default of later versions
     include case.conf;
-}";
+";
+/// Both judges are older than this default.
+const LATER_DEFAULTS: &str = "proxy_http_version 1.1;";
 
 pub struct Nginx {
     folder: PathBuf,
@@ -47,9 +48,9 @@ impl Judge {
         Ok(Self { program: folder.join("nginx"), modules: Modules::Without })
     }
 
-    fn command(&self, folder: &Path, config: &str) -> io::Result<Command> {
+    fn command(&self, folder: &Path, config: &str, defaults: &str) -> io::Result<Command> {
         let modules = if self.modules == Modules::With { MODULES } else { "" };
-        fs::write(folder.join("nginx.conf"), [modules, WRAPPER].concat())?;
+        fs::write(folder.join("nginx.conf"), [modules, WRAPPER, defaults, "}"].concat())?;
         fs::write(folder.join("case.conf"), config)?;
         for leftover in ["nginx.pid", "error.log", "access.log"] {
             let _ = fs::remove_file(folder.join(leftover));
@@ -65,13 +66,13 @@ impl Judge {
 
     /// Why `nginx -t` refuses the config, if it does.
     pub fn refusal(&self, folder: &Path, config: &str) -> io::Result<Option<String>> {
-        let test = self.command(folder, config)?.arg("-t").output()?;
+        let test = self.command(folder, config, "")?.arg("-t").output()?;
         Ok((!test.status.success()).then(|| String::from_utf8_lossy(&test.stderr).into_owned()))
     }
 
     /// `None` if nginx refuses the config.
     pub fn start(&self, folder: &Path, config: &str) -> io::Result<Option<Nginx>> {
-        let mut command = self.command(folder, config)?;
+        let mut command = self.command(folder, config, LATER_DEFAULTS)?;
         let mut process = Child(command.stderr(Stdio::null()).spawn()?);
         while !folder.join("nginx.pid").exists() {
             if process.0.try_wait()?.is_some() {

@@ -32,13 +32,19 @@ fn status(call: &Call, config: &Config, port: u16) -> u16 {
 
 /// What is wrong with the way in which ngxvar takes a config that nginx refuses.
 fn fault(sound: &Config, broken: &Config, calls: &[Call], port: u16) -> Option<String> {
-    if broken.warnings().len() <= sound.warnings().len() {
+    // A misspelt line may trade its own warning for another.
+    let count =
+        |config: &Config, code| config.warnings().iter().filter(|it| it.code() == code).count();
+    let is_new = |code| count(broken, code) > count(sound, code);
+    if !broken.warnings().iter().any(|warning| is_new(warning.code())) {
         return Some("there is no new warning".to_owned());
     }
     let is_opened = |call: &&Call| {
         matches!(status(call, sound, port), 401 | 403) && status(call, broken, port) < 400
     };
-    calls.iter().find(is_opened).map(|call| format!("it lets in {:?}", call.on_the_wire()))
+    let call = calls.iter().find(is_opened)?;
+    let outcome = call.probe().port(port).send(broken);
+    Some(format!("it lets in {:?}\n{}", call.on_the_wire(), outcome.trace()))
 }
 
 #[test]

@@ -126,7 +126,8 @@ impl Loading<'_> {
             Loss::Refusal => Stance::Refuse,
             Loss::Steering | Loss::Server => self.options.unhandled_stance(),
         };
-        let guard = Guard { rule: AccessRule::new(directive), stance, stage: Stage::Script };
+        let stage = if loss == Loss::Server { Stage::Connection } else { Stage::Script };
+        let guard = Guard { rule: AccessRule::new(directive), stance, stage };
         match loss {
             Loss::Server => self.site.blocks[BlockId::HTTP.0].guards.push(guard),
             Loss::Refusal | Loss::Steering => self.guard_script(guard),
