@@ -51,6 +51,33 @@ fn another_directive_in_a_list_is_a_warning_and_a_plain_list_is_none() {
 }
 
 #[test]
+fn off_beside_a_rule_of_the_same_block_is_a_warning() {
+    let codes = |text: String| {
+        Vec::from_iter(testing::config(&text).warnings().iter().map(|it| it.code().as_str()))
+    };
+    for name in ["proxy_redirect", "proxy_cookie_domain", "proxy_cookie_path", "proxy_cookie_flags"]
+    {
+        let (off, rule) = (format!("{name} off;"), format!("{name} a secure;"));
+        for (first, second) in [(&off, &rule), (&rule, &off), (&off, &off)] {
+            assert_eq!(codes(format!("{first} {second}")), ["repeated-directive"], "{name}");
+            assert_eq!(codes(format!("{first} server {{ {second} }}")), [""; 0], "{name}");
+        }
+        assert_eq!(codes(format!("{rule} {rule}")), [""; 0], "{name}");
+    }
+}
+
+#[test]
+fn after_a_misspelt_listen_no_other_server_answers_for_it() -> Outcome {
+    let text = "server { liste 8080; deny all; }
+        server { listen 8080; location /a/ { proxy_pass http://127.0.0.1:1; } }";
+    let config = Config::builder().load_text("a.conf", text)?;
+    for target in ["/a", "/a/"] {
+        assert_eq!(Probe::get(target).port(8080).send(&config).status(), 500, "{target}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_near_miss_of_an_access_rule_is_an_error() {
     for (slip, meant) in [
         ("dney all;", "deny"),

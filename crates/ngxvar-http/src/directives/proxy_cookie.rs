@@ -52,10 +52,17 @@ struct Attribute<'c> {
 }
 
 /// `off` gives the block an empty list of its own.
-fn is_off<T>(directive: &Directive<'_>, list: &mut Option<List<T>>) -> bool {
+fn is_off<T>(
+    loading: &mut Loading<'_>,
+    directive: &Directive<'_>,
+    list: fn(&mut Settings) -> &mut Option<List<T>>,
+) -> bool {
     let is_off = matches!(directive.args(), [only] if only.bytes() == b"off");
+    if list(loading.settings()).as_ref().is_some_and(|earlier| is_off || earlier.is_empty()) {
+        loading.off_is_not_alone(directive);
+    }
     if is_off {
-        list.get_or_insert_default();
+        list(loading.settings()).get_or_insert_default();
     }
     is_off
 }
@@ -83,7 +90,7 @@ impl Loading<'_> {
 }
 
 pub(crate) fn load_domain(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
-    if is_off(directive, &mut loading.settings().cookie_domains) {
+    if is_off(loading, directive, |it| &mut it.cookie_domains) {
         return Ok(());
     }
     let (from, to) = pair(directive)?;
@@ -99,7 +106,7 @@ pub(crate) fn load_domain(loading: &mut Loading<'_>, directive: &Directive<'_>) 
 }
 
 pub(crate) fn load_path(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
-    if is_off(directive, &mut loading.settings().cookie_paths) {
+    if is_off(loading, directive, |it| &mut it.cookie_paths) {
         return Ok(());
     }
     let (from, to) = pair(directive)?;
@@ -114,7 +121,7 @@ pub(crate) fn load_path(loading: &mut Loading<'_>, directive: &Directive<'_>) ->
 }
 
 pub(crate) fn load_flags(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
-    if is_off(directive, &mut loading.settings().cookie_flags) {
+    if is_off(loading, directive, |it| &mut it.cookie_flags) {
         return Ok(());
     }
     let args = directive.expect_args(2..)?;

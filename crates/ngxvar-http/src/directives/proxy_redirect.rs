@@ -43,6 +43,11 @@ pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outc
             ProxyRedirect::Prefix(compiler.template(&args[0])?, compiler.template(to)?)
         }
     };
+    let is_off = |rule: &ProxyRedirect| matches!(rule, ProxyRedirect::Off);
+    let earlier = items(&loading.settings().proxy_redirects).first();
+    if earlier.is_some_and(|earlier| is_off(earlier) || is_off(&rule)) {
+        loading.off_is_not_alone(directive);
+    }
     push(&mut loading.settings().proxy_redirects, rule);
     Ok(())
 }
