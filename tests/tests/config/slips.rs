@@ -67,12 +67,17 @@ fn off_beside_a_rule_of_the_same_block_is_a_warning() {
 }
 
 #[test]
-fn after_a_misspelt_listen_no_other_server_answers_for_it() -> Outcome {
-    let text = "server { liste 8080; deny all; }
-        server { listen 8080; location /a/ { proxy_pass http://127.0.0.1:1; } }";
-    let config = Config::builder().load_text("a.conf", text)?;
-    for target in ["/a", "/a/"] {
-        assert_eq!(Probe::get(target).port(8080).send(&config).status(), 500, "{target}");
+fn a_slip_in_a_server_refuses_before_the_redirect_to_a_final_slash() -> Outcome {
+    let location = "listen 8080; location /a/ { proxy_pass http://127.0.0.1:1; }";
+    for start in [
+        "server { liste 8080; deny all; } server {",
+        "server { retrun 403;",
+        "server { if ($uri) { rewritte ^ /closed; }",
+    ] {
+        let config = Config::builder().load_text("a.conf", format!("{start} {location} }}"))?;
+        for target in ["/a", "/a/"] {
+            assert_eq!(Probe::get(target).port(8080).send(&config).status(), 500, "{start}");
+        }
     }
     Ok(())
 }

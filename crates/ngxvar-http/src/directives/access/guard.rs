@@ -126,7 +126,10 @@ impl Loading<'_> {
             Loss::Refusal => Stance::Refuse,
             Loss::Steering | Loss::Server => self.options.unhandled_stance(),
         };
-        let stage = if loss == Loss::Server { Stage::Connection } else { Stage::Script };
+        // What a server has lost comes before the choice of a location, which can answer too.
+        let is_of_server = loss == Loss::Server
+            || matches!(self.block().kind, BlockKind::Server | BlockKind::ServerIf);
+        let stage = if is_of_server { Stage::Connection } else { Stage::Script };
         let guard = Guard { rule: AccessRule::new(directive), stance, stage };
         match loss {
             Loss::Server => self.site.blocks[BlockId::HTTP.0].guards.push(guard),
