@@ -1,6 +1,7 @@
 //! `auth_request` and `auth_request_set`: a subrequest that shares its parent's variables.
 
 use std::mem;
+use std::num::NonZero;
 
 use ngxvar::Printable;
 use ngxvar_conf::Directive;
@@ -10,7 +11,10 @@ use super::access::{Check, Verdict};
 use super::setting::once;
 use crate::config::{Loading, Outcome, items, push};
 use crate::exchange::{Next, Phase, Role, Run, Subrequest};
-use crate::{ExchangeError, Request, TraceKind};
+use crate::request::Frame;
+use crate::{ExchangeError, Headers, Request, TraceKind};
+
+const CHALLENGE: &str = "www-authenticate";
 
 pub(crate) fn load(loading: &mut Loading<'_>, directive: &Directive<'_>) -> Outcome {
     let uri = directive.expect_args(1..=1)?[0].bytes();
@@ -58,12 +62,11 @@ impl Run<'_> {
             200..300 => Verdict::Allowed,
             403 => Verdict::Refused(403),
             401 => {
-                let own = frame.answer.headers.get("www-authenticate").is_some();
-                self.copy_challenges(if own {
-                    &frame.answer.headers
-                } else {
-                    &frame.upstream.headers
-                });
+                let limit = frame.answer.intercepted_challenges.map_or(usize::MAX, NonZero::get);
+                let own = &frame.answer.headers;
+                let source =
+                    if own.get(CHALLENGE).is_some() { own } else { &frame.upstream.headers };
+                copy_challenges(source, limit, &mut self.request.current.answer.headers);
                 Verdict::Refused(401)
             }
             status => {
@@ -89,13 +92,31 @@ impl Run<'_> {
         Ok(self.weigh(verdict, Check::End))
     }
 
-    pub(super) fn copy_challenges(&mut self, headers: &crate::Headers) {
-        for (name, value) in
-            headers.iter().filter(|(name, _)| name.eq_ignore_ascii_case(b"www-authenticate"))
-        {
-            self.request.current.answer.headers.append(name, value);
+    /// Keeps the challenges of an upstream's 401 for its error page.
+    pub(super) fn intercept_challenges(&mut self) {
+        let is_main = self.is_main();
+        let Frame { answer, upstream, .. } = &mut self.request.current;
+        if upstream.headers.get(CHALLENGE).is_none() {
+            return;
         }
+        if !is_main {
+            answer.headers.remove(CHALLENGE);
+        }
+        answer.intercepted_challenges =
+            NonZero::new(copy_challenges(&upstream.headers, usize::MAX, &mut answer.headers));
     }
+}
+
+/// Copies at most `limit` lines, and says how many.
+fn copy_challenges(from: &Headers, limit: usize, to: &mut Headers) -> usize {
+    let challenges =
+        from.iter().filter(|(name, _)| name.eq_ignore_ascii_case(CHALLENGE.as_bytes()));
+    let mut count = 0;
+    for (name, value) in challenges.take(limit) {
+        to.append(name, value);
+        count += 1;
+    }
+    count
 }
 
 /// A set handler acts on the parent.

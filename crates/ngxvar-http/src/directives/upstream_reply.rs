@@ -112,7 +112,7 @@ impl Run<'_> {
         }
         if is_failure || self.intercepts(pass, status) {
             if status == 401 {
-                self.copy_challenges(&self.request.current.upstream.headers.clone());
+                self.intercept_challenges();
             }
             return self.judge_storing(relay, destination.id()).map(|()| Phase::Finish(status));
         }

@@ -1,5 +1,6 @@
 //! What belongs to one request or subrequest, and changes as it is evaluated.
 
+use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
@@ -90,6 +91,8 @@ pub(crate) struct Answer {
     pub(crate) location: Option<Vec<u8>>,
     /// Redirects that `error_page` caught, which nginx sends beside an upstream's own.
     pub(crate) displaced_locations: Vec<Vec<u8>>,
+    /// How many challenges came with the last 401 that was intercepted. `auth_request` takes no more.
+    pub(crate) intercepted_challenges: Option<NonZero<usize>>,
     pub(crate) content_type: Option<Short<48>>,
     /// Where a charset that came with that type starts.
     pub(crate) charset_start: Option<usize>,
