@@ -32,6 +32,16 @@ struct Seen {
     upstream: Vec<(String, Vec<String>, Vec<u8>)>,
 }
 
+impl Seen {
+    /// nginx lets asynchronous subrequests overlap, so their upstreams are asked in any order.
+    fn under(mut self, config: &str) -> Self {
+        if config.contains("_async") {
+            self.upstream.sort();
+        }
+        self
+    }
+}
+
 fn comparable(lines: &[String]) -> Vec<String> {
     let pairs = lines
         .iter()
@@ -221,14 +231,14 @@ impl Tally {
                 continue;
             }
             let theirs = match bench.theirs(&nginx, call)? {
-                Ok(theirs) => theirs,
+                Ok(theirs) => theirs.under(&case.config),
                 Err(reason) => {
                     *self.left_out.entry(reason).or_default() += 1;
                     break;
                 }
             };
             self.compared += 1;
-            if theirs != ours(call, &outcome) {
+            if theirs != ours(call, &outcome).under(&case.config) {
                 self.mismatches += 1;
                 let (request, reply) =
                     (call.on_the_wire(), (call.upstream_status, &call.upstream_headers));

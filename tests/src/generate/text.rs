@@ -18,9 +18,12 @@ impl Generator {
         }
     }
 
-    /// Captures come last, after any map that could replace them.
+    /// Captures come last, after any map that could replace them. So does the file's name, which
+    /// reads them under an `alias`.
     pub(super) fn template(&mut self) -> String {
+        const FILE: &str = "${request_filename}";
         let reads = self.some(3, |it| format!("{}${{{}}}", it.one_of("|-|.|x|="), it.variable()));
+        let reads = reads.replace(FILE, "") + &FILE.repeat(reads.matches(FILE).count());
         format!("{}{reads}{}", self.one_of("|t|0|A"), self.captures())
     }
 
