@@ -83,7 +83,8 @@ impl<'a> Target<'a> {
     #[inline]
     pub fn spell(self, version: Version, mut write: impl FnMut(&[u8])) {
         if let Some(authority) = self.authority.filter(|_| version < Version::HTTP_2) {
-            if !self.scheme.is_empty() {
+            // The `http` crate takes `://a://b/`, which without its start would name another host.
+            if !self.scheme.is_empty() || !self.path_and_query.is_empty() {
                 write(self.scheme);
                 write(b"://");
             }
