@@ -44,20 +44,25 @@ fn unsafe_in_log(bytes: Bytes) -> Bytes {
     !is_between(bytes, b' ', b'~') | is(bytes, b'"') | is(bytes, b'\\')
 }
 
-fn unsafe_in_path(byte: u8) -> bool {
-    !byte.is_ascii_graphic()
-        || matches!(
-            byte,
-            b'"' | b'#' | b'%' | b'<' | b'>' | b'?' | b'\\' | b'^' | b'`' | b'{'..=b'}'
-        )
+#[inline]
+fn is_any<const N: usize>(bytes: Bytes, wanted: &[u8; N]) -> Bytes {
+    wanted.iter().fold(Bytes::splat(0), |hits, &byte| hits | is(bytes, byte))
 }
 
-fn unsafe_in_query(byte: u8) -> bool {
-    unsafe_in_path(byte) || matches!(byte, b'&' | b'+' | b';')
+#[inline]
+fn unsafe_in_path(bytes: Bytes) -> Bytes {
+    !is_between(bytes, b'!', b'~') | is_any(bytes, br##""#%<>?\^`{|}"##)
 }
 
-fn unsafe_in_component(byte: u8) -> bool {
-    !(byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~'))
+#[inline]
+fn unsafe_in_query(bytes: Bytes) -> Bytes {
+    unsafe_in_path(bytes) | is_any(bytes, b"&+;")
+}
+
+#[inline]
+fn unsafe_in_component(bytes: Bytes) -> Bytes {
+    let letters = is_between(bytes, b'a', b'z') | is_between(bytes, b'A', b'Z');
+    !(letters | is_between(bytes, b'0', b'9') | is_any(bytes, b"-._~"))
 }
 
 impl Escape {
@@ -75,18 +80,11 @@ impl Escape {
         match self {
             Self::Log => any_byte(value, unsafe_in_log),
             Self::Json => any_byte(value, unsafe_in_json),
+            Self::UriComponent => any_byte(value, unsafe_in_component),
+            Self::UriPath => any_byte(value, unsafe_in_path),
+            Self::RewriteCaptures => any_byte(value, unsafe_in_query),
             Self::None => false,
-            _ => self.changes_uri(value),
         }
-    }
-
-    fn changes_uri(self, value: &[u8]) -> bool {
-        value.iter().any(|&byte| match self {
-            Self::UriComponent => unsafe_in_component(byte),
-            Self::UriPath => unsafe_in_path(byte),
-            Self::RewriteCaptures => unsafe_in_query(byte),
-            Self::None | Self::Log | Self::Json => false,
-        })
     }
 
     fn push(self, byte: u8, out: &mut Vec<u8>) {

@@ -103,3 +103,20 @@ fn a_template_field_is_checked_as_it_is_read() -> Outcome {
     );
     Ok(())
 }
+
+#[test]
+fn each_uri_escape_keeps_just_its_own_marks() {
+    for (escape, marks) in [
+        (Escape::UriComponent, "-._~"),
+        (Escape::RewriteCaptures, "!$'()*,-./:=@[]_~"),
+        (Escape::UriPath, "!$&'()*+,-./:;=@[]_~"),
+    ] {
+        for byte in 0..=u8::MAX {
+            let is_kept = byte.is_ascii_alphanumeric() || marks.as_bytes().contains(&byte);
+            let mut out = Vec::new();
+            escape.append(&[byte], &mut out);
+            let expected = if is_kept { vec![byte] } else { format!("%{byte:02X}").into_bytes() };
+            assert_eq!(out, expected, "{escape:?}");
+        }
+    }
+}

@@ -65,9 +65,11 @@ impl Request {
 
     #[inline]
     pub(crate) fn begin_statement(&self, origin: Option<Origin>) {
-        if let Some(recorder) = &self.recorder {
+        #[cold]
+        fn begin(recorder: &super::Recorder, origin: Option<Origin>) {
             recorder.lock().begin_statement(origin);
         }
+        self.recorder.iter().for_each(|recorder| begin(recorder, origin));
     }
 
     /// Says what the running statement came to.
